@@ -1,0 +1,16 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const client = (file: string): string => fileURLToPath(new URL(`client/src/${file}`, import.meta.url));
+
+export default defineConfig({
+  resolve: { alias: { "keyward-client/hono": client("hono.ts"), "keyward-client": client("index.ts") } },
+  test: {
+    include: ["tests/**/*.test.ts"],
+    exclude: ["tests/browser/**"],
+    globalSetup: "tests/support/global-setup.ts",
+    maxWorkers: 2,
+    testTimeout: 90_000,
+    hookTimeout: 120_000,
+  },
+});
