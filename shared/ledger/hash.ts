@@ -1,0 +1,34 @@
+import { sha256Hex, utf8 } from "../encoding.ts";
+
+/** A sealed row, as it is stored and exported. `detail` is JSON text, hashed as text. */
+export interface SealedRow {
+  seq: number;
+  id: number;
+  at: number;
+  tenant: string;
+  subject: string;
+  decision: string;
+  detail: string;
+  hash: string;
+}
+
+/** Stands for the hash of the row before the first. */
+export const GENESIS_HASH = "0".repeat(64);
+
+export const HASH_FORMAT = "keyward-ledger-v1";
+
+/** Hashes a row as the sealer does in SQL. Each field is a netstring, so no two rows encode alike. */
+export function hashRow(previousHash: string, row: Omit<SealedRow, "hash">): string {
+  const fields = [
+    HASH_FORMAT,
+    previousHash,
+    row.seq,
+    row.id,
+    row.at,
+    row.tenant,
+    row.subject,
+    row.decision,
+    row.detail,
+  ];
+  return sha256Hex(fields.map((field) => `${utf8(String(field)).length}:${field},`).join(""));
+}

@@ -1,0 +1,6 @@
+/** Each opaque credential is its prefix and 32 random bytes. The guard dispatches on the prefix. */
+export const TOKEN_PREFIXES = {
+  bootstrapSecret: "ah5b_",
+  agentToken: "ah5t_",
+  userToken: "kwu_",
+} as const;

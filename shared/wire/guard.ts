@@ -1,0 +1,53 @@
+import * as z from "zod";
+import { MAX_ID_BYTES } from "../limits.ts";
+import { PRINCIPAL_TYPES, type Principal } from "../principal.ts";
+import { normaliseResource } from "../url.ts";
+import { scopes, text, token } from "./fields.ts";
+
+export const principal: z.ZodType<Principal> = z.object({
+  type: z.enum(PRINCIPAL_TYPES),
+  id: z.string(),
+  tenant: z.string(),
+  scopes: z.array(z.string()),
+  isAdmin: z.boolean(),
+  issuer: z.string().optional(),
+  expiresAt: z.int().optional(),
+});
+
+/** What an API asks of its caller, beyond a valid credential. */
+export const requirements = z.object({
+  scope: z
+    .preprocess((value) => (Array.isArray(value) ? value.join(" ") : value), scopes)
+    .optional()
+    .describe("The caller must have all of these"),
+  resource: text(MAX_ID_BYTES)
+    .transform(normaliseResource)
+    .pipe(z.string("must be an absolute URI without a fragment"))
+    .optional()
+    .describe("The API's own URL. A token bound to another resource is refused"),
+  bound: z
+    .union([z.boolean(), z.stringbool()])
+    .optional()
+    .describe("Also refuse credentials that are bound to no resource"),
+});
+export type Requirements = z.infer<typeof requirements>;
+
+export const introspectionRequest = z.object({ token });
+
+export const introspection = z.object({
+  active: z.boolean(),
+  iss: z.string().optional(),
+  sub: z.string().optional(),
+  jti: z.string().optional(),
+  iat: z.int().optional(),
+  exp: z.int().optional(),
+  token_type: z.literal("Bearer").optional(),
+  key_id: z.string().optional(),
+  registry: z.string().optional(),
+  scope: z.string().optional(),
+  aud: z.union([z.string(), z.array(z.string())]).optional(),
+  tenant: z.string().optional(),
+  client_id: z.string().optional(),
+  principal_type: z.enum(PRINCIPAL_TYPES).optional(),
+});
+export type Introspection = z.infer<typeof introspection>;
