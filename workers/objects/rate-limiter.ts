@@ -1,0 +1,27 @@
+// Counts are held in memory, which keeps a disk write off every request. The price is that a
+// deploy or a moved object forgets the current minute.
+import { DurableObject } from "cloudflare:workers";
+import type { Env, RateLimiterApi } from "../platform/env.ts";
+import { SlidingWindow } from "./sliding-window.ts";
+
+const MAX_KEYS = 5000;
+const STAY_AWAKE_MS = 61_000;
+
+export class RateLimiter extends DurableObject<Env> implements RateLimiterApi {
+  readonly #window = new SlidingWindow(MAX_KEYS);
+  #countedAtMs = 0;
+  #isStayingAwake = false;
+
+  take(key: string, limit: number, cost: 0 | 1): number {
+    this.#countedAtMs = Date.now();
+    if (!this.#isStayingAwake) this.#stayAwake();
+    return this.#window.take(key, limit, cost, this.#countedAtMs);
+  }
+
+  /** An idle object hibernates after ten seconds and loses its memory, unless a timer is pending. */
+  #stayAwake(): void {
+    const remainingMs = this.#countedAtMs + STAY_AWAKE_MS - Date.now();
+    this.#isStayingAwake = remainingMs > 0;
+    if (this.#isStayingAwake) setTimeout(() => this.#stayAwake(), remainingMs);
+  }
+}

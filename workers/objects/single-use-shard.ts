@@ -1,0 +1,56 @@
+import { DurableObject } from "cloudflare:workers";
+import { nowSeconds } from "../../shared/time.ts";
+import type { Claim, Env, Mint, SingleUseShardApi, SpendOutcome } from "../platform/env.ts";
+import { commitMints } from "./commit-mints.ts";
+import { GroupCommit } from "./group-commit.ts";
+
+/** Covers a difference between this object's clock and an isolate's. */
+const KEEP_MARGIN_SECONDS = 60;
+const TIDY_INTERVAL_MS = 60_000;
+
+/** Remembers which nonces and jtis have been used, and writes the tokens that they pay for. */
+export class SingleUseShard extends DurableObject<Env> implements SingleUseShardApi {
+  readonly #mints = new GroupCommit<Mint, SpendOutcome>((mints) => commitMints(this.env, mints));
+  #isTidyScheduled = false;
+
+  constructor(state: DurableObjectState, env: Env) {
+    super(state, env);
+    // No index on keep_until: it would double each write, to speed up one scan a minute.
+    state.storage.sql.exec(
+      "CREATE TABLE IF NOT EXISTS used (digest TEXT PRIMARY KEY, keep_until INTEGER NOT NULL) WITHOUT ROWID",
+    );
+  }
+
+  async spend(claim: Claim | undefined, mint?: Mint): Promise<SpendOutcome> {
+    if (claim && !this.#consume(claim)) return "replayed";
+    // The output gate holds the reply, and the statement, until the insert is durable.
+    return mint ? this.#mints.submit(mint) : "done";
+  }
+
+  #consume({ digest, expiresAt }: Claim): boolean {
+    const keepUntil = Math.ceil(expiresAt) + KEEP_MARGIN_SECONDS;
+    // Its record may have been tidied away, so a first use can't be told from a second.
+    if (keepUntil <= nowSeconds()) return false;
+    const { rowsWritten } = this.ctx.storage.sql.exec(
+      "INSERT OR IGNORE INTO used VALUES (?, ?)",
+      digest,
+      keepUntil,
+    );
+    this.#scheduleTidy();
+    return rowsWritten > 0;
+  }
+
+  #scheduleTidy(): void {
+    if (this.#isTidyScheduled) return;
+    this.#isTidyScheduled = true;
+    // Set to the clock's next minute, so that an object that keeps restarting can't put it off.
+    void this.ctx.storage.setAlarm((Math.floor(Date.now() / TIDY_INTERVAL_MS) + 1) * TIDY_INTERVAL_MS);
+  }
+
+  override alarm(): void {
+    const { sql } = this.ctx.storage;
+    this.#isTidyScheduled = false;
+    sql.exec("DELETE FROM used WHERE keep_until < ?", nowSeconds());
+    if (sql.exec("SELECT 1 FROM used LIMIT 1").toArray().length > 0) this.#scheduleTidy();
+  }
+}

@@ -1,0 +1,70 @@
+import type { Checkpoint } from "../../shared/ledger/checkpoint.ts";
+import type { SettingName } from "../../shared/settings/settings.ts";
+
+// During a deploy a new Worker can call an old object and the reverse, so these interfaces may
+// gain methods and optional fields, but never lose or change one.
+
+/** A value that may be used once. */
+export interface Claim {
+  digest: string;
+  /** Epoch seconds from which the value is refused for its age alone. */
+  expiresAt: number;
+}
+
+interface MintBase {
+  id: string;
+  expiresAt: number;
+  /** The ledger row's JSON. */
+  detail: string;
+}
+
+export interface AccessTokenMint extends MintBase {
+  kind: "access-token";
+  hash: string;
+  agentId: string;
+  /** The agent as the isolate knew it. */
+  epoch: number;
+  agentScopes: string[];
+  scopes: string[];
+  resource: string | undefined;
+  issuedAt: number;
+}
+
+export interface JwtMint extends MintBase {
+  kind: "jwt";
+  issuer: string;
+  subject: string;
+  tenant: string;
+  keySource: "settings" | "api" | "did:web";
+  keyThumbprint: string;
+  /** The pins and blocks as the isolate knew them. */
+  directoryRevision: number;
+}
+
+export type Mint = AccessTokenMint | JwtMint;
+
+/** `stale`: the claim was consumed, but what the isolate relied on has changed. */
+export type SpendOutcome = "done" | "replayed" | "stale" | { fault: string };
+
+export interface SingleUseShardApi extends Rpc.DurableObjectBranded {
+  /** Consumes the claim, then commits the mint. Either may be left out. */
+  spend(claim: Claim | undefined, mint?: Mint): Promise<SpendOutcome>;
+}
+
+export interface RateLimiterApi extends Rpc.DurableObjectBranded {
+  /** Returns 0 and counts `cost` against the key, or returns the seconds until there is room. */
+  take(key: string, limit: number, cost: 0 | 1): number;
+}
+
+export interface LedgerWitnessApi extends Rpc.DurableObjectBranded {
+  read(): Checkpoint | undefined;
+  /** Keeps the later of this checkpoint and the one held. */
+  advance(checkpoint: Checkpoint): void;
+  reset(checkpoint: Checkpoint): void;
+}
+
+export interface Env extends Partial<Record<SettingName, unknown>> {
+  SINGLE_USE: DurableObjectNamespace<SingleUseShardApi>;
+  RATE_LIMITER: DurableObjectNamespace<RateLimiterApi>;
+  LEDGER_WITNESS: DurableObjectNamespace<LedgerWitnessApi>;
+}

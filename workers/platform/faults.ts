@@ -1,0 +1,37 @@
+// Drizzle's messages hold the bound parameters and Neon's can hold the connection string, so the
+// message of a foreign error is never shown or logged: only its class, SQLSTATE and stack frames.
+import { NeonDbError } from "@neondatabase/serverless";
+import { DrizzleQueryError } from "drizzle-orm";
+import { KeyError } from "../../shared/keys/key.ts";
+import { KeywardError, unavailable } from "./errors.ts";
+
+const MISSING_OBJECT_STATES = ["42P01", "42703", "42883", "3F000"];
+
+/** The SQLSTATE of a failed statement, if Postgres answered at all. */
+export function sqlState(error: unknown): string | undefined {
+  const cause = error instanceof DrizzleQueryError ? error.cause : error;
+  return cause instanceof NeonDbError && /^\w{5}$/.test(cause.code ?? "") ? cause.code : undefined;
+}
+
+/** Whether Postgres refused a statement for its data, so that trying it again can't help. */
+export function isDataFault(error: unknown): boolean {
+  return /^(21|22|23|54|P0)/.test(sqlState(error) ?? "");
+}
+
+/** Turns anything thrown into an error that is safe to show and to log. */
+export function toKeywardError(error: unknown): KeywardError {
+  if (error instanceof KeywardError) return error;
+  if (error instanceof KeyError)
+    return new KeywardError("invalid_request", error.message, { reason: error.code });
+  const state = sqlState(error);
+  if (state && MISSING_OBJECT_STATES.includes(state)) {
+    return unavailable("migrations_pending", "The database is behind its migrations.", `SQLSTATE ${state}`);
+  }
+  if ((error instanceof DrizzleQueryError || error instanceof NeonDbError) && !isDataFault(error)) {
+    const fault = state ? `SQLSTATE ${state}` : "no answer from the database";
+    return unavailable("database_unavailable", "The database can't answer. Try again shortly.", fault);
+  }
+  const stack = error instanceof Error ? (error.stack ?? "").replace(error.message, "") : "";
+  const fault = state ? `SQLSTATE ${state}` : stack.replace(/\s+/g, " ").slice(0, 600);
+  return new KeywardError("server_error", "Something went wrong on our side.", { fault });
+}

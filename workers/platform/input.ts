@@ -1,0 +1,59 @@
+import type * as z from "zod";
+import { decodeUtf8, isRecord, parseJson } from "../../shared/encoding.ts";
+import { describeIssues } from "../../shared/wire/fields.ts";
+import { KeywardError } from "./errors.ts";
+import { readAtMost } from "./streams.ts";
+
+export type Fields = Record<string, unknown>;
+
+export function invalidRequest(message: string): KeywardError {
+  return new KeywardError("invalid_request", message);
+}
+
+/** A repeated name becomes a list, which a field that takes one value then refuses. */
+export function parseForm(text: string): Fields {
+  const fields = new Map<string, string | string[]>();
+  for (const [name, value] of new URLSearchParams(text)) {
+    // RFC 6749 section 3.1: a parameter without a value counts as left out.
+    if (value === "") continue;
+    const earlier = fields.get(name);
+    if (Array.isArray(earlier)) earlier.push(value);
+    else fields.set(name, earlier === undefined ? value : [earlier, value]);
+  }
+  return Object.fromEntries(fields);
+}
+
+/** Reads a request's body, refusing one past `maxBytes` without holding it. */
+export async function readBytes(request: Request, maxBytes: number): Promise<Uint8Array> {
+  const declared = Number(request.headers.get("Content-Length") ?? Number.NaN);
+  let bytes: Uint8Array | undefined;
+  try {
+    if (declared <= maxBytes) bytes = new Uint8Array(await request.arrayBuffer());
+    else if (Number.isNaN(declared)) bytes = await readAtMost(request.body, maxBytes);
+  } catch {
+    throw invalidRequest("The body was cut off.");
+  }
+  if (bytes && bytes.length <= maxBytes) return bytes;
+  throw new KeywardError("payload_too_large", `The body is larger than ${maxBytes} bytes.`);
+}
+
+/** Reads a JSON or form-encoded body. `curl -d` labels JSON as a form, so the first character counts too. */
+export async function readFields(request: Request, maxBytes: number): Promise<Fields> {
+  const text = decodeUtf8(await readBytes(request, maxBytes))?.trim();
+  if (text === undefined) throw invalidRequest("The body is not UTF-8 text.");
+  if (text === "") return {};
+  const type = request.headers.get("Content-Type") ?? "";
+  if (/^multipart/i.test(type)) throw invalidRequest("The body must be JSON or form-encoded, not multipart.");
+  if (!/^[{[]/.test(text) && !/json/i.test(type)) return parseForm(text);
+  const json = parseJson(text);
+  if (isRecord(json)) return json;
+  throw invalidRequest(
+    json === undefined ? "The body is not valid JSON." : "The body must be a JSON object.",
+  );
+}
+
+export function validate<T>(schema: z.ZodType<T>, input: unknown): T {
+  const result = schema.safeParse(input);
+  if (result.success) return result.data;
+  throw invalidRequest(describeIssues(result.error));
+}

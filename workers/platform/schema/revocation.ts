@@ -1,0 +1,53 @@
+import { sql } from "drizzle-orm";
+import {
+  bigint,
+  boolean,
+  check,
+  index,
+  pgTable,
+  primaryKey,
+  text,
+  timestamp,
+  uniqueIndex,
+} from "drizzle-orm/pg-core";
+
+/** One row. Triggers move its counters, so that no statement can forget to. */
+export const deploymentState = pgTable(
+  "deployment_state",
+  {
+    id: boolean("id").primaryKey().default(true),
+    /** Moves whenever a credential that passed might no longer pass. */
+    revocationEpoch: bigint("revocation_epoch", { mode: "number" }).notNull().default(0),
+    /** Moves whenever a pin or a block changes. */
+    directoryRevision: bigint("directory_revision", { mode: "number" }).notNull().default(0),
+    sweptAt: timestamp("swept_at", { withTimezone: true }),
+  },
+  (table) => [check("deployment_state_one_row", sql`${table.id}`)],
+);
+
+export const revokedTokens = pgTable(
+  "revoked_tokens",
+  {
+    issuer: text("issuer").notNull(),
+    jti: text("jti").notNull(),
+    subject: text("subject").notNull(),
+    expiresAt: bigint("expires_at", { mode: "number" }).notNull(),
+    /** Place in our feed, from next_feed_position(). Null for a token that we did not issue. */
+    revokedAtMs: bigint("revoked_at_ms", { mode: "number" }),
+  },
+  (table) => [
+    primaryKey({ columns: [table.issuer, table.jti] }),
+    uniqueIndex("revoked_tokens_feed").on(table.revokedAtMs),
+    index("revoked_tokens_by_expiry").on(table.expiresAt),
+  ],
+);
+
+export const revocationCursors = pgTable("revocation_cursors", {
+  issuer: text("issuer").primaryKey(),
+  cursor: bigint("cursor", { mode: "number" }).notNull().default(0),
+  polledAt: timestamp("polled_at", { withTimezone: true }),
+  drainedAt: timestamp("drained_at", { withTimezone: true }),
+  lastError: text("last_error"),
+  applied: bigint("applied", { mode: "number" }).notNull().default(0),
+  skipped: bigint("skipped", { mode: "number" }).notNull().default(0),
+});
