@@ -1,0 +1,39 @@
+// The cache needs no expiry: the statement that writes a token checks the agent again.
+import { eq } from "drizzle-orm";
+import QuickLRU from "quick-lru";
+import { importKey } from "../../shared/keys/key.ts";
+import type { Agent } from "../../shared/wire/agents.ts";
+import { perSettings } from "../platform/config.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { agents } from "../platform/schema/agents.ts";
+
+export interface KnownAgent extends Pick<Agent, "id" | "status" | "scopes"> {
+  tenant: string;
+  epoch: number;
+  key: CryptoKey | undefined;
+}
+
+const cacheOf = perSettings(() => new QuickLRU<string, KnownAgent>({ maxSize: 5000 }));
+
+export function cachedAgent({ settings }: Runtime, id: string): KnownAgent | undefined {
+  return cacheOf(settings).get(id);
+}
+
+export function forgetAgent({ settings }: Runtime, id: string): void {
+  cacheOf(settings).delete(id);
+}
+
+/** Returns null when there is no such agent. */
+export async function loadAgent(rt: Runtime, id: string): Promise<KnownAgent | null> {
+  const { status, scopes, tenant, epoch, publicKey } = agents;
+  const [row] = await rt.db
+    .select({ status, scopes, tenant, epoch, publicKey })
+    .from(agents)
+    .where(eq(agents.id, id));
+  forgetAgent(rt, id);
+  if (!row) return null;
+  const { publicKey: jwk, ...rest } = row;
+  const agent = { id, ...rest, key: jwk ? await importKey(jwk) : undefined };
+  if (agent.status === "active") cacheOf(rt.settings).set(id, agent);
+  return agent;
+}

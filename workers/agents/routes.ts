@@ -1,0 +1,133 @@
+import * as z from "zod";
+import * as wire from "../../shared/wire/agents.ts";
+import { KeywardError } from "../platform/errors.ts";
+import type { Fields } from "../platform/input.ts";
+import { type AppContext, type Route, route, uuidParam, withSdkAliases } from "../platform/route.ts";
+import { TOKEN_PATH } from "./assertion.ts";
+import { bootstrapAgent } from "./bootstrap.ts";
+import { getAgent, listAgents } from "./directory.ts";
+import { exchangeAssertion } from "./exchange.ts";
+import {
+  createAgent,
+  deleteAgent,
+  disableAgent,
+  enableAgent,
+  issueBootstrapSecret,
+  updateAgent,
+} from "./manage.ts";
+
+const agentId = (c: AppContext): string => uuidParam(c, "id", "agent");
+const success = z.object({ success: z.boolean() });
+
+function explainBadTokenRequest({ grant_type, resource }: Fields): KeywardError | undefined {
+  if (typeof grant_type === "string" && !wire.GRANT_TYPES.some((grant) => grant === grant_type)) {
+    return new KeywardError("unsupported_grant_type", `grant_type must be ${wire.GRANT_TYPES.join(" or ")}.`);
+  }
+  return Array.isArray(resource)
+    ? new KeywardError("invalid_target", "A token can be bound to one resource only.")
+    : undefined;
+}
+
+export const agentRoutes: Route[] = withSdkAliases([
+  route({
+    method: "POST",
+    path: "/v1/agents/bootstrap",
+    summary: "Register or replace an agent's public key with a one-time secret",
+    access: "public",
+    limit: (settings) => ({ name: "bootstrap", perMinute: settings.RATE_LIMIT_BOOTSTRAP }),
+    recordsRefusals: true,
+    body: wire.bootstrapRequest,
+    reply: wire.bootstrapReply,
+    handle: ({ rt, body }) => bootstrapAgent(rt, body),
+  }),
+  route({
+    method: "POST",
+    path: TOKEN_PATH,
+    summary: "Trade a signed assertion for an access token",
+    access: "public",
+    limit: (settings) => ({ name: "token", perMinute: settings.RATE_LIMIT_TOKEN }),
+    recordsRefusals: true,
+    body: wire.tokenRequest,
+    explainBadBody: explainBadTokenRequest,
+    reply: wire.tokenReply,
+    handle: ({ rt, body }) => exchangeAssertion(rt, body),
+  }),
+  route({
+    method: "POST",
+    path: "/v1/agents",
+    summary: "Create an agent and its first bootstrap secret",
+    access: "admin",
+    body: wire.newAgent,
+    reply: z.object({ agent: wire.agent, bootstrapSecret: z.string() }),
+    handle: ({ rt, caller, body }) => createAgent(rt, caller, body),
+  }),
+  route({
+    method: "GET",
+    path: "/v1/agents",
+    summary: "List agents, newest first",
+    access: "admin",
+    query: wire.agentQuery,
+    reply: wire.agentPage,
+    handle: ({ rt, caller, query }) => listAgents(rt, caller, query),
+  }),
+  route({
+    method: "GET",
+    path: "/v1/agents/:id",
+    summary: "Read an agent",
+    access: "admin",
+    reply: z.object({ agent: wire.agent }),
+    handle: async ({ c, rt, caller }) => ({ agent: await getAgent(rt, caller, agentId(c)) }),
+  }),
+  route({
+    method: "PUT",
+    path: "/v1/agents/:id",
+    summary: "Change an agent's name, description or scopes",
+    access: "admin",
+    body: wire.agentChange,
+    reply: z.object({ agent: wire.agent }),
+    handle: async ({ c, rt, caller, body }) => ({ agent: await updateAgent(rt, caller, agentId(c), body) }),
+  }),
+  route({
+    method: "DELETE",
+    path: "/v1/agents/:id",
+    summary: "Delete an agent and its tokens",
+    access: "admin",
+    reply: success,
+    async handle({ c, rt, caller }) {
+      await deleteAgent(rt, caller, agentId(c));
+      return { success: true };
+    },
+  }),
+  route({
+    method: "POST",
+    path: "/v1/agents/:id/bootstrap-secret",
+    summary: "Issue a new bootstrap secret, voiding earlier ones",
+    access: "admin",
+    reply: z.object({ bootstrapSecret: z.string() }),
+    handle: async ({ c, rt, caller }) => ({
+      bootstrapSecret: await issueBootstrapSecret(rt, caller, agentId(c)),
+    }),
+  }),
+  route({
+    method: "POST",
+    path: "/v1/agents/:id/disable",
+    summary: "Disable an agent and revoke its tokens",
+    access: "admin",
+    reply: success.extend({ tokensRevoked: z.int() }),
+    handle: async ({ c, rt, caller }) => ({
+      success: true,
+      tokensRevoked: await disableAgent(rt, caller, agentId(c)),
+    }),
+  }),
+  route({
+    method: "POST",
+    path: "/v1/agents/:id/enable",
+    summary: "Let a disabled agent get new tokens",
+    access: "admin",
+    reply: success.extend({ status: wire.agent.shape.status }),
+    handle: async ({ c, rt, caller }) => ({
+      success: true,
+      status: (await enableAgent(rt, caller, agentId(c))).status,
+    }),
+  }),
+]);

@@ -1,0 +1,48 @@
+// Pins from settings and from Postgres form one directory. Its cache needs no expiry: a JWT is
+// written only if the revision that it relied on is still the current one.
+import { eq, exists, sql } from "drizzle-orm";
+import QuickLRU from "quick-lru";
+import type { PinnedKey } from "../../shared/settings/issuance.ts";
+import { perSettings } from "../platform/config.ts";
+import { onlyRow } from "../platform/database.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { blocks, pinnedKeys } from "../platform/schema/challenge.ts";
+import { deploymentState } from "../platform/schema/revocation.ts";
+
+export type DirectoryPin = Omit<PinnedKey, "did"> & { source: "settings" | "api" };
+
+export interface DirectoryEntry {
+  did: string;
+  revision: number;
+  isBlocked: boolean;
+  pins: DirectoryPin[];
+}
+
+const cacheOf = perSettings(() => new QuickLRU<string, DirectoryEntry>({ maxSize: 2000 }));
+
+export function cachedEntry({ settings }: Runtime, did: string): DirectoryEntry | undefined {
+  return cacheOf(settings).get(did);
+}
+
+export async function loadEntry({ db, settings }: Runtime, did: string): Promise<DirectoryEntry> {
+  const { publicKey, validFrom, validUntil } = pinnedKeys;
+  const rows = await db
+    .select({
+      revision: deploymentState.directoryRevision,
+      isBlocked: sql<boolean>`${exists(db.select({ subject: blocks.subject }).from(blocks).where(eq(blocks.subject, did)))}`,
+      pin: { publicKey, validFrom, validUntil },
+    })
+    .from(deploymentState)
+    .leftJoin(pinnedKeys, eq(pinnedKeys.did, did));
+  const { revision, isBlocked } = onlyRow(rows);
+  const pins: DirectoryPin[] = [
+    ...settings.CONTROL_PLANE_PINNED_KEYS.filter((pin) => pin.did === did).map((pin) => ({
+      ...pin,
+      source: "settings" as const,
+    })),
+    ...rows.flatMap(({ pin }) => (pin ? [{ ...pin, source: "api" as const }] : [])),
+  ];
+  const entry = { did, revision, isBlocked, pins };
+  cacheOf(settings).set(did, entry);
+  return entry;
+}

@@ -1,0 +1,46 @@
+import { equalBytes } from "@noble/curves/utils.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { hex } from "@scure/base";
+import { utf8 } from "../../shared/encoding.ts";
+import { DEFAULT_TENANT } from "../../shared/principal.ts";
+import type { Identity } from "../platform/caller.ts";
+import { perSettings } from "../platform/config.ts";
+import type { Source } from "../platform/rate-limit.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { checkGuess } from "./guessing.ts";
+
+/** A key this long is taken to be beyond guessing, so no flood of guesses can lock it out. */
+const UNGUESSABLE_LENGTH = 32;
+
+export interface ApiKey {
+  digest: Uint8Array;
+  identity: Identity;
+}
+
+export const apiKeysOf = perSettings((settings): ApiKey[] => {
+  const {
+    AUTH_API_KEYS: plain,
+    AUTH_ADMIN_API_KEYS: admins,
+    AUTH_FEED_API_KEYS: feeds,
+    TENANT_API_KEYS: bound,
+  } = settings;
+  return [...new Set([...plain, ...admins, ...feeds, ...bound.map(({ value }) => value)])].map((key) => {
+    const digest = sha256(utf8(key));
+    const tenant = bound.find(({ value }) => value === key)?.tenant;
+    const isAdmin = admins.includes(key);
+    const id = `key-${hex.encode(sha256(utf8(`keyward key id ${key}`))).slice(0, 16)}`;
+    const principal = { type: "api-key" as const, id, tenant: tenant ?? DEFAULT_TENANT, scopes: [], isAdmin };
+    return {
+      digest,
+      identity: { principal, isOperator: isAdmin && !tenant, isFeedReader: feeds.includes(key) },
+    };
+  });
+});
+
+export async function identifyApiKey(rt: Runtime, source: Source, key: string): Promise<Identity> {
+  const digest = sha256(utf8(key));
+  // Digests are of one length and all are compared, so the time taken tells nothing.
+  const [match] = apiKeysOf(rt.settings).filter((known) => equalBytes(known.digest, digest));
+  if (match && key.length >= UNGUESSABLE_LENGTH) return match.identity;
+  return checkGuess(rt, source, `key ${hex.encode(digest)}`, async () => match?.identity);
+}

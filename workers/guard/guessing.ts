@@ -1,0 +1,50 @@
+// Throttles guesses at keys and passwords. Tokens never come here, so a guesser behind a shared
+// proxy neither slows nor locks out those who hold one.
+import QuickLRU from "quick-lru";
+import { perSettings } from "../platform/config.ts";
+import { KeywardError } from "../platform/errors.ts";
+import { enforceLimit, rateLimited, type Source } from "../platform/rate-limit.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { unproven } from "./refusals.ts";
+
+const memoryOf = perSettings(() => ({
+  /** Secrets that an address has already shown it knows. */
+  proven: new QuickLRU<string, unknown>({ maxSize: 2000 }),
+  /** Spares the limiter, and the password hash, for an address known to be over the limit. */
+  lockedUntilMs: new QuickLRU<string, number>({ maxSize: 2000 }),
+}));
+
+/** Counts a failure, or just looks, and throws a 429 when the address has failed too often. */
+export async function countFailure(rt: Runtime, source: Source, cost: 0 | 1 = 1): Promise<void> {
+  try {
+    await enforceLimit(rt, source, { name: "guess", perMinute: rt.settings.RATE_LIMIT_FAILURES }, cost);
+  } catch (error) {
+    const seconds =
+      error instanceof KeywardError && error.code === "rate_limited" && error.options.retryAfterSeconds;
+    // One second early, because the wait was rounded up.
+    if (seconds) memoryOf(rt.settings).lockedUntilMs.set(source.address, Date.now() + (seconds - 1) * 1000);
+    throw error;
+  }
+}
+
+/**
+ * Checks a guessable secret. Over the limit, a right guess gets the same 429 as a wrong one,
+ * unless this address had already proved that it knows the secret.
+ */
+export async function checkGuess<T>(
+  rt: Runtime,
+  source: Source,
+  digest: string,
+  check: () => Promise<T | undefined>,
+): Promise<T> {
+  const { proven, lockedUntilMs } = memoryOf(rt.settings);
+  const key = `${source.address} ${digest}`;
+  if (proven.has(key)) return proven.get(key) as T;
+  const waitMs = (lockedUntilMs.get(source.address) ?? 0) - Date.now();
+  if (waitMs > 0) throw rateLimited(Math.ceil(waitMs / 1000) + 1);
+  const found = await check();
+  await countFailure(rt, source, found === undefined ? 1 : 0);
+  if (found === undefined) throw unproven();
+  proven.set(key, found);
+  return found;
+}

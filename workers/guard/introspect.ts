@@ -1,0 +1,43 @@
+import type { Introspection } from "../../shared/wire/guard.ts";
+import { type Caller, canSeeTenant, type Identity } from "../platform/caller.ts";
+import { KeywardError } from "../platform/errors.ts";
+import type { Source } from "../platform/rate-limit.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { identifyBearer } from "./identify.ts";
+
+function describe({ principal, token = {} }: Identity): Introspection {
+  return {
+    active: true,
+    iss: principal.issuer,
+    sub: principal.id,
+    jti: token.jti,
+    iat: token.issuedAt,
+    exp: principal.expiresAt,
+    token_type: "Bearer",
+    key_id: token.keyId,
+    registry: token.registry,
+    scope: principal.scopes.join(" ") || undefined,
+    aud: token.audience,
+    tenant: principal.tenant,
+    client_id: principal.type === "agent" ? principal.id : undefined,
+    principal_type: principal.type,
+  };
+}
+
+/** RFC 7662. A token of another tenant reads the same as one that does not exist. */
+export async function introspect(
+  rt: Runtime,
+  caller: Caller,
+  source: Source,
+  token: string,
+): Promise<Introspection> {
+  try {
+    const identity = await identifyBearer(rt, source, token.trim());
+    return canSeeTenant(caller, identity.principal.tenant) && !identity.isFeedReader
+      ? describe(identity)
+      : { active: false };
+  } catch (error) {
+    if (error instanceof KeywardError && error.status < 500) return { active: false };
+    throw error;
+  }
+}

@@ -1,0 +1,67 @@
+// JWTs that an issuer vouches for: our own, and those of trusted peers.
+import { isRecord } from "../../shared/encoding.ts";
+import { isSignedBy, type UnverifiedJwt } from "../../shared/jws.ts";
+import { CLOCK_TOLERANCE_SECONDS } from "../../shared/limits.ts";
+import { DEFAULT_TENANT, isTenantName, scopesFromClaims } from "../../shared/principal.ts";
+import type { TrustedIssuer } from "../../shared/settings/federation.ts";
+import type { Settings } from "../../shared/settings/settings.ts";
+import { nowSeconds } from "../../shared/time.ts";
+import { isSignedByPeer } from "../federation/peer-keys.ts";
+import { KeywardError } from "../platform/errors.ts";
+import { ownVerifyingKeys } from "../platform/signing.ts";
+import { type ProvenJwt, readClaims } from "./claims.ts";
+import { refuseForTime, refuseToken, unproven } from "./refusals.ts";
+import { reservedTenant } from "./tenant.ts";
+
+function readTenant(settings: Settings, claim: unknown, peer: TrustedIssuer | undefined): string {
+  if (claim === undefined || claim === null || claim === "") return DEFAULT_TENANT;
+  if (claim === DEFAULT_TENANT) throw reservedTenant();
+  if (typeof claim !== "string" || !isTenantName(claim))
+    throw refuseToken("claims", "The token's tenant is not a tenant's name.");
+  if (
+    !peer ||
+    settings.TRUSTED_ISSUER_TENANTS.some(({ issuer, tenant }) => issuer === peer.issuer && tenant === claim)
+  )
+    return claim;
+  throw new KeywardError(
+    "tenant_mismatch",
+    "The token's issuer may not speak for the tenant that it names.",
+    {
+      hint: "The operator can allow that in TRUSTED_ISSUER_TENANTS.",
+    },
+  );
+}
+
+function readAcdpClaim(claim: unknown): { keyId?: string; registry?: string } {
+  const { key_id, registry } = isRecord(claim) ? claim : ({} as Record<string, unknown>);
+  return {
+    keyId: typeof key_id === "string" ? key_id : undefined,
+    registry: typeof registry === "string" ? registry : undefined,
+  };
+}
+
+export async function proveIssuedJwt(settings: Settings, jwt: UnverifiedJwt): Promise<ProvenJwt> {
+  const peer = settings.TRUSTED_ISSUERS.find(({ issuer }) => issuer === jwt.claims.iss);
+  const isSigned = peer
+    ? await isSignedByPeer(settings, peer, jwt)
+    : jwt.claims.iss === settings.JWT_AUTHORITY &&
+      (await isSignedBy(jwt.text, await ownVerifyingKeys(settings)));
+  if (!isSigned) throw unproven();
+
+  const { sub, audiences, exp, iat, nbf, jti } = readClaims(jwt);
+  const audience = peer?.audience ?? settings.JWT_AUDIENCE;
+  if (!audiences?.includes(audience)) throw refuseToken("audience", `The token's aud must be ${audience}.`);
+  if (Math.max(iat ?? 0, nbf ?? 0) - CLOCK_TOLERANCE_SECONDS > nowSeconds())
+    throw refuseForTime("is not valid yet");
+  const scopes = scopesFromClaims(jwt.claims);
+  if (peer?.requiredScopes.some((scope) => !scopes.includes(scope))) {
+    throw refuseToken("scope", `Tokens from this issuer need the scope ${peer.requiredScopes.join(" ")}.`);
+  }
+  const tenant = readTenant(settings, jwt.claims.tenant, peer);
+  const issuer = peer?.issuer ?? settings.JWT_AUTHORITY;
+  return {
+    principal: { type: "jwt", id: sub, tenant, scopes, isAdmin: false, issuer, expiresAt: Math.ceil(exp) },
+    token: { jti, issuedAt: iat && Math.floor(iat), audience, ...readAcdpClaim(jwt.claims.acdp) },
+    validUntil: exp + (peer ? CLOCK_TOLERANCE_SECONDS : 0),
+  };
+}

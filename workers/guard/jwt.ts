@@ -1,0 +1,76 @@
+import { and, eq, exists, or, sql } from "drizzle-orm";
+import QuickLRU from "quick-lru";
+import { DID_KEY_PREFIX } from "../../shared/did.ts";
+import { sha256Hex } from "../../shared/encoding.ts";
+import { readJwt } from "../../shared/jws.ts";
+import type { Settings } from "../../shared/settings/settings.ts";
+import { nowSeconds } from "../../shared/time.ts";
+import { perSettings } from "../platform/config.ts";
+import { onlyRow } from "../platform/database.ts";
+import { type Leased, leasedCache } from "../platform/lease.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { blocks } from "../platform/schema/challenge.ts";
+import { deploymentState, revokedTokens } from "../platform/schema/revocation.ts";
+import { consume } from "../platform/single-use.ts";
+import type { ProvenJwt } from "./claims.ts";
+import { proveDidKeyJwt } from "./did-key.ts";
+import { proveIssuedJwt } from "./issued-jwt.ts";
+import { refuseForTime, refuseToken, requireMechanism, unproven } from "./refusals.ts";
+
+/** Bounds how long a token outlives the removal of its key from a peer's JWKS. */
+const PROOF_CACHE_MS = 60_000;
+/** A larger token is verified each time, so that the cache's size in bytes is bounded too. */
+const MAX_CACHED_LENGTH = 2048;
+
+const proofsOf = perSettings(
+  () => new QuickLRU<string, ProvenJwt>({ maxSize: 2500, maxAge: PROOF_CACHE_MS }),
+);
+const readStanding = leasedCache<true>(5000);
+
+/** Checks a JWT's signature and claims. Its `iss` picks the one way to do so; there is no fallback. */
+export async function proveJwt(settings: Settings, token: string): Promise<ProvenJwt> {
+  const jwt = readJwt(token);
+  if (!jwt) throw unproven();
+  const { iss } = jwt.claims;
+  const isSelfIssued = typeof iss === "string" && iss.startsWith(DID_KEY_PREFIX);
+  requireMechanism(settings, isSelfIssued ? "did_key" : "jwt");
+  return isSelfIssued ? proveDidKeyJwt(settings, jwt, iss) : proveIssuedJwt(settings, jwt);
+}
+
+async function loadStanding({ db }: Runtime, { principal, token }: ProvenJwt): Promise<Leased<true>> {
+  const isListed = and(eq(revokedTokens.issuer, principal.issuer), eq(revokedTokens.jti, token.jti));
+  const isRevoked = exists(db.select({ one: sql`1` }).from(revokedTokens).where(isListed));
+  const isBlocked = exists(db.select({ one: sql`1` }).from(blocks).where(eq(blocks.subject, principal.id)));
+  const columns = {
+    epoch: deploymentState.revocationEpoch,
+    isRefused: sql<boolean>`${or(isRevoked, isBlocked)}`,
+  };
+  const { epoch, isRefused } = onlyRow(await db.select(columns).from(deploymentState));
+  return { epoch, value: isRefused === false ? true : undefined };
+}
+
+export async function identifyJwt(rt: Runtime, token: string): Promise<ProvenJwt> {
+  const hash = sha256Hex(token);
+  const proofs = proofsOf(rt.settings);
+  let proven = proofs.get(hash);
+  if (!proven) {
+    proven = await proveJwt(rt.settings, token);
+    if (token.length <= MAX_CACHED_LENGTH) proofs.set(hash, proven);
+  }
+  const jwt = proven;
+  if (jwt.validUntil <= nowSeconds()) throw refuseForTime("has expired");
+  if (!(await readStanding(rt, hash, () => loadStanding(rt, jwt)))) {
+    throw refuseToken("revoked", "The token has been revoked, or its subject is blocked.");
+  }
+  if (jwt.principal.type === "did-key" && rt.settings.DID_KEY_TRACK_JTI) {
+    const use = {
+      kind: "did-key",
+      owner: jwt.principal.id,
+      value: jwt.token.jti,
+      expiresAt: jwt.principal.expiresAt,
+    };
+    if (!(await consume(rt, use)))
+      throw refuseToken("jti_replayed", "This token has been used before. Sign a new one, with a new jti.");
+  }
+  return jwt;
+}

@@ -1,0 +1,8 @@
+import type { Source } from "../platform/rate-limit.ts";
+
+/** What the guard may know of a request, whether it came over HTTP or over a service binding. */
+export interface Presented {
+  url: string;
+  headers: Headers;
+  source: Source;
+}

@@ -1,0 +1,63 @@
+import * as z from "zod";
+import type { GuardVerdict } from "../../shared/guard-rpc.ts";
+import { requirements } from "../../shared/wire/guard.ts";
+import type { Env } from "../platform/env.ts";
+import { toKeywardError } from "../platform/faults.ts";
+import { invalidRequest, validate } from "../platform/input.ts";
+import { createLog } from "../platform/log.ts";
+import { sourceOf } from "../platform/rate-limit.ts";
+import { errorHeaders, oauthErrorBody } from "../platform/render-error.ts";
+import { createRuntime, type Runtime } from "../platform/runtime.ts";
+import { admit, checkRequirements } from "./admit.ts";
+import { identify } from "./identify.ts";
+import type { Presented } from "./presented.ts";
+import { challengeFor } from "./refusals.ts";
+
+const requestSchema = z.object({
+  url: z.string(),
+  headers: z.union([z.instanceof(Headers), z.record(z.string(), z.string())]),
+});
+
+function readPresented(request: unknown): Presented {
+  const { url, headers: given } = validate(requestSchema, request);
+  try {
+    const headers = new Headers(given);
+    return { url, headers, source: sourceOf(headers) };
+  } catch {
+    throw invalidRequest("headers: are not valid HTTP headers");
+  }
+}
+
+/** `/auth/verify` for another Worker. It answers with a verdict and never throws. */
+export async function authenticateOverRpc(
+  env: Env,
+  context: ExecutionContext,
+  request: unknown,
+  asked: unknown,
+): Promise<GuardVerdict> {
+  const requestId = crypto.randomUUID();
+  let rt: Runtime | undefined;
+  try {
+    rt = createRuntime(env, context, requestId);
+    const presented = readPresented(request);
+    const needs = validate(requirements, asked ?? {});
+    const caller = admit(
+      rt.settings,
+      await identify(rt, presented, { allowAnonymous: true }),
+      presented.headers,
+      "anyone",
+    );
+    checkRequirements(rt.settings, caller, needs);
+    return { ok: true, principal: caller.principal };
+  } catch (thrown) {
+    const error = toKeywardError(thrown);
+    const { status, code, options } = error;
+    (rt?.log ?? createLog(requestId))(status >= 500 ? "error" : "info", "rpc", {
+      status,
+      code,
+      fault: options.fault,
+    });
+    const headers = { ...errorHeaders(error), ...(rt && challengeFor(rt.settings, error)) };
+    return { ok: false, status, headers, body: oauthErrorBody(error) };
+  }
+}

@@ -1,0 +1,102 @@
+import { gt, sql } from "drizzle-orm";
+import type { Checkpoint } from "../../shared/ledger/checkpoint.ts";
+import { DEFAULT_TENANT } from "../../shared/principal.ts";
+import type { LedgerVerdict, VerifyQuery } from "../../shared/wire/ledger.ts";
+import { actorOf, type Caller } from "../platform/caller.ts";
+import { onlyRow } from "../platform/database.ts";
+import { appendToLedger } from "../platform/ledger-append.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { ledgerCheckpoints, ledgerState } from "../platform/schema/ledger.ts";
+import { type Break, checkPiece, PIECE_ROWS } from "./check-piece.ts";
+import { type ChainState, readChainState, saveCheckpoint } from "./checkpoints.ts";
+import { sealLedger } from "./seal.ts";
+
+const SEAL_BUDGET_MS = 15_000;
+const CHECKPOINT_BUDGET_MS = 10_000;
+const VERIFY_BUDGET_MS = 25_000;
+
+/**
+ * Seals what is new, checks it from the last trusted checkpoint on, and signs a new one. Nothing
+ * is signed that does not extend that checkpoint, so a rewritten chain is never endorsed.
+ */
+export async function advanceChain(rt: Runtime): Promise<ChainState> {
+  await sealLedger(rt, Date.now() + SEAL_BUDGET_MS);
+  const state = await readChainState(rt);
+  const deadline = Date.now() + CHECKPOINT_BUDGET_MS;
+  while (!state.broken && state.length > 0) {
+    const { trusted, length } = state;
+    // With nothing new, the trusted row alone is checked, which still shows a cut or a rewrite.
+    const piece = await checkPiece(
+      rt.db,
+      Math.min(trusted.seq + 1, length),
+      Math.min(trusted.seq + PIECE_ROWS, length),
+      trusted,
+    );
+    if (piece.broken) return { ...state, broken: piece.broken };
+    if (piece.end.seq > trusted.seq) await saveCheckpoint(rt, piece.end);
+    state.trusted = piece.end;
+    if (piece.end.seq === length || Date.now() > deadline) break;
+  }
+  return state;
+}
+
+async function saveHealth(rt: Runtime, broken: Break | undefined, patrolSeq: number): Promise<void> {
+  if (broken) rt.log("error", "ledger_broken", { ...broken });
+  const health = {
+    brokenSeq: broken?.seq ?? null,
+    brokenReason: broken?.reason ?? null,
+    verifiedAt: sql`now()`,
+  };
+  await rt.db.update(ledgerState).set({ ...health, patrolSeq });
+}
+
+/** Each cron run checks the new rows, and one piece of the old ones, going round and round. */
+export async function auditLedger(rt: Runtime): Promise<void> {
+  const { trusted, broken, patrolSeq, acknowledgedSeq } = await advanceChain(rt);
+  const start = patrolSeq < trusted.seq ? Math.max(patrolSeq, acknowledgedSeq) : acknowledgedSeq;
+  const end = Math.min(start + PIECE_ROWS, trusted.seq);
+  const older = start < end ? (await checkPiece(rt.db, start + 1, end, trusted)).broken : undefined;
+  // The round stays at a break, so the alarm stays on.
+  await saveHealth(rt, older ?? broken, older ? start : end);
+}
+
+/** Checks the whole chain, or as much as the time allows. */
+export async function verifyLedger(rt: Runtime, { from, limit }: VerifyQuery): Promise<LedgerVerdict> {
+  const state = await advanceChain(rt);
+  const { trusted, length: total } = state;
+  const last = Math.min(total, from - 1 + (limit ?? total));
+  const deadline = Date.now() + VERIFY_BUDGET_MS;
+  let [next, broken] = [from, undefined as Break | undefined];
+  while (next <= last && !broken && Date.now() < deadline) {
+    const to = Math.min(next - 1 + PIECE_ROWS, last);
+    broken = (await checkPiece(rt.db, next, to, trusted)).broken;
+    if (!broken) next = to + 1;
+  }
+  if (!broken && next <= total) return { ok: null, total, firstBroken: null, next };
+
+  broken ??= state.broken;
+  const isNews = broken ? broken.seq > state.acknowledgedSeq : from === 1;
+  if (isNews) await saveHealth(rt, broken, broken ? Math.min(next, broken.seq) - 1 : state.patrolSeq);
+  return { ok: !broken, total, firstBroken: broken?.seq ?? null, reason: broken?.reason };
+}
+
+/**
+ * Starts checkpoints afresh from the present head, as is needed after restoring a backup. The
+ * ledger records what had been attested, and a full verification still finds any damaged row.
+ */
+export async function acknowledgeBreak(rt: Runtime, caller: Caller): Promise<Checkpoint> {
+  const { db } = rt;
+  const { trusted } = await readChainState(rt);
+  const detail = { attested: trusted, by: actorOf(caller) };
+  await appendToLedger(rt, { tenant: DEFAULT_TENANT, subject: "", decision: "ledger_acknowledged", detail });
+  await sealLedger(rt, Date.now() + SEAL_BUDGET_MS);
+  const head = onlyRow(
+    await db
+      .update(ledgerState)
+      .set({ acknowledgedSeq: ledgerState.headSeq, brokenSeq: null, brokenReason: null })
+      .returning({ seq: ledgerState.headSeq, hash: ledgerState.headHash }),
+  );
+  await db.delete(ledgerCheckpoints).where(gt(ledgerCheckpoints.seq, head.seq - 1));
+  await saveCheckpoint(rt, head, "reset");
+  return head;
+}

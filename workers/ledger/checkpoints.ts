@@ -1,0 +1,88 @@
+import { desc, sql } from "drizzle-orm";
+import { CHECKPOINT_TYPE, type Checkpoint, readCheckpoint } from "../../shared/ledger/checkpoint.ts";
+import { GENESIS_HASH } from "../../shared/ledger/hash.ts";
+import type { Settings } from "../../shared/settings/settings.ts";
+import { nowSeconds } from "../../shared/time.ts";
+import { onlyRow } from "../platform/database.ts";
+import { callObject } from "../platform/objects.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { ledger, ledgerCheckpoints, ledgerState } from "../platform/schema/ledger.ts";
+import { ownVerifyingKeys, signAsKeyward } from "../platform/signing.ts";
+import type { Break } from "./check-piece.ts";
+
+export interface ChainState {
+  /** The latest checkpoint that the witness holds or that one of our keys signed. */
+  trusted: Checkpoint;
+  /** How long the chain should be, by the longest of all accounts. */
+  length: number;
+  patrolSeq: number;
+  acknowledgedSeq: number;
+  /** Set when the checkpoints themselves show tampering. */
+  broken: Break | undefined;
+}
+
+const WITNESS_NAME = "witness";
+
+export function signCheckpoint(settings: Settings, { seq, hash }: Checkpoint): Promise<string> {
+  return signAsKeyward(settings, CHECKPOINT_TYPE, {
+    iss: settings.JWT_AUTHORITY,
+    iat: nowSeconds(),
+    seq,
+    hash,
+  });
+}
+
+/** Postgres first: the witness must never be ahead of what is durable there. */
+export async function saveCheckpoint(
+  rt: Runtime,
+  checkpoint: Checkpoint,
+  how: "advance" | "reset" = "advance",
+): Promise<void> {
+  const jws = await signCheckpoint(rt.settings, checkpoint);
+  await rt.db
+    .insert(ledgerCheckpoints)
+    .values({ ...checkpoint, jws })
+    .onConflictDoNothing();
+  await callObject(rt, "the ledger witness", async () =>
+    rt.env.LEDGER_WITNESS.getByName(WITNESS_NAME)[how](checkpoint),
+  );
+}
+
+export async function readChainState(rt: Runtime): Promise<ChainState> {
+  const { db } = rt;
+  // Read before Postgres, so that a sealer running meanwhile can't put the witness ahead of it.
+  const held = await callObject(rt, "the ledger witness", async () =>
+    rt.env.LEDGER_WITNESS.getByName(WITNESS_NAME).read(),
+  );
+  const witnessed = { seq: held?.seq ?? 0, hash: held?.hash ?? GENESIS_HASH };
+  const latest = db
+    .select()
+    .from(ledgerCheckpoints)
+    .orderBy(desc(ledgerCheckpoints.seq))
+    .limit(1)
+    .as("latest");
+  const { headSeq, patrolSeq, acknowledgedSeq } = ledgerState;
+  const lastRow = sql`(select coalesce(max(seq), 0) from ${ledger})`.mapWith(Number);
+  const state = onlyRow(
+    await db
+      .select({ headSeq, patrolSeq, acknowledgedSeq, lastRow, storedSeq: latest.seq, jws: latest.jws })
+      .from(ledgerState)
+      .leftJoin(latest, sql`true`),
+  );
+  const isStoredAhead = (state.storedSeq ?? 0) > witnessed.seq;
+  const stored = isStoredAhead
+    ? await readCheckpoint(state.jws ?? "", await ownVerifyingKeys(rt.settings))
+    : undefined;
+  const trusted = stored && stored.seq > witnessed.seq ? stored : witnessed;
+  const forged = {
+    seq: witnessed.seq + 1,
+    reason: "The latest checkpoint was not signed by any of this deployment's keys.",
+  };
+  return {
+    trusted,
+    length: Math.max(state.headSeq, state.lastRow, trusted.seq),
+    patrolSeq: state.patrolSeq,
+    acknowledgedSeq: state.acknowledgedSeq,
+    broken: isStoredAhead && trusted === witnessed ? forged : undefined,
+  };
+}

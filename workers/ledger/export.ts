@@ -1,0 +1,69 @@
+import { sql } from "drizzle-orm";
+import { utf8 } from "../../shared/encoding.ts";
+import type { ExportQuery } from "../../shared/wire/ledger.ts";
+import { type Database, onlyRow } from "../platform/database.ts";
+import { toKeywardError } from "../platform/faults.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { ledger } from "../platform/schema/ledger.ts";
+import { advanceChain } from "./audit.ts";
+import { signCheckpoint } from "./checkpoints.ts";
+
+/** A full reply is then 500 queries, within a Worker's limit on subrequests. */
+const PAGE_ROWS = 2000;
+
+async function readLines(db: Database, from: number, to: number): Promise<string> {
+  const { rows } = await db.execute<{ lines: string | null }>(sql`
+    select string_agg(row_to_json(line)::text || chr(10), '' order by seq) as lines
+    from (
+      select seq, id, at_ms as at, tenant, subject, decision, detail, hash from ${ledger} where seq between ${from} and ${to}
+    ) as line`);
+  return onlyRow(rows).lines ?? "";
+}
+
+/** Holds one page at a time, and reads the next only when the client has taken the last. */
+async function* generateLines(
+  rt: Runtime,
+  heading: string,
+  from: number,
+  to: number,
+): AsyncGenerator<Uint8Array> {
+  if (heading) yield utf8(heading);
+  try {
+    for (let start = from; start <= to; start += PAGE_ROWS) {
+      const lines = await readLines(rt.db, start, Math.min(start + PAGE_ROWS - 1, to));
+      if (lines) yield utf8(lines);
+    }
+  } catch (thrown) {
+    const error = toKeywardError(thrown);
+    rt.log("error", "export_cut_short", { fault: error.options.fault });
+    throw error;
+  }
+}
+
+async function beginExport(rt: Runtime): Promise<{ heading: string; end: number }> {
+  const { trusted, length, broken } = await advanceChain(rt);
+  // The checkpoint comes first, so a download that breaks off can't pass for a whole one.
+  const heading = `${JSON.stringify({ checkpoint: await signCheckpoint(rt.settings, trusted) })}\n`;
+  return { heading, end: broken ? length : trusted.seq };
+}
+
+/** Streams the chain as JSON Lines. A `Link` header names the next piece, to be appended to this one. */
+export async function exportLedger(rt: Runtime, { from, to, limit }: ExportQuery): Promise<Response> {
+  const { heading, end } = to === undefined ? await beginExport(rt) : { heading: "", end: to };
+  const last = Math.min(end, from - 1 + limit);
+  const headers = new Headers({
+    "Content-Type": "application/jsonl; charset=utf-8",
+    "Content-Disposition": 'attachment; filename="keyward-ledger.jsonl"',
+  });
+  if (last < end)
+    headers.set("Link", `</admin/ledger/export?from=${last + 1}&to=${end}&limit=${limit}>; rel="next"`);
+  const lines = generateLines(rt, heading, from, last);
+  const body = new ReadableStream<Uint8Array>({
+    async pull(controller) {
+      const { done, value } = await lines.next();
+      if (done) controller.close();
+      else controller.enqueue(value);
+    },
+  });
+  return new Response(body, { headers });
+}

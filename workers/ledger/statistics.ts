@@ -1,0 +1,28 @@
+// Reads the sealer's counts and a capped number of unsealed rows, so no cost here grows with the ledger.
+import { sql } from "drizzle-orm";
+import { onlyRow } from "../platform/database.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { ledger, ledgerState, ledgerTotals } from "../platform/schema/ledger.ts";
+
+const UNSEALED = sql`(select at_ms, tenant, decision from ${ledger} where seq is null order by id limit 100000) as unsealed`;
+
+export type ChainHealth = Pick<
+  typeof ledgerState.$inferSelect,
+  "headSeq" | "brokenSeq" | "brokenReason" | "verifiedAt"
+>;
+
+export type DecisionCount = { decision: string; total: number; unsealed: number };
+
+export async function readChainHealth({ db }: Runtime): Promise<ChainHealth> {
+  return onlyRow(await db.select().from(ledgerState));
+}
+
+export async function countDecisions({ db }: Runtime): Promise<DecisionCount[]> {
+  const { rows } = await db.execute<DecisionCount>(sql`
+    select decision, sum(sealed + unsealed)::float8 as total, sum(unsealed)::float8 as unsealed
+    from (
+      select decision, count as sealed, 0 as unsealed from ${ledgerTotals}
+      union all select decision, 0, 1 from ${UNSEALED}
+    ) as counts group by decision order by decision`);
+  return rows;
+}

@@ -1,0 +1,47 @@
+import { sql } from "drizzle-orm";
+import { entries as migrations } from "../../migrations/meta/_journal.json";
+import { onlyRow } from "../platform/database.ts";
+import { toKeywardError } from "../platform/faults.ts";
+import { enforceLimit } from "../platform/rate-limit.ts";
+import type { Runtime } from "../platform/runtime.ts";
+
+export interface ReadinessProblem {
+  check: "settings" | "database" | "migrations" | "objects";
+  setting?: string;
+  problem: string;
+}
+
+function behind(count: number): ReadinessProblem[] {
+  const problem = `The database is behind by ${count} of ${migrations.length} migrations. Run: keyward migrate`;
+  return count > 0 ? [{ check: "migrations", problem }] : [];
+}
+
+/** A database that is ahead is fine: migrations are applied before the code that needs them. */
+async function checkDatabase({ db }: Runtime): Promise<ReadinessProblem[]> {
+  try {
+    const { rows } = await db.execute<{ latest: string | null }>(
+      sql`select max(created_at) as latest from drizzle.__drizzle_migrations`,
+    );
+    return behind(migrations.filter(({ when }) => when > Number(onlyRow(rows).latest)).length);
+  } catch (error) {
+    const { reason, fault } = toKeywardError(error).options;
+    if (reason === "migrations_pending") return behind(migrations.length);
+    return [{ check: "database", problem: `The database can't be reached (${fault}). Check DATABASE_URL.` }];
+  }
+}
+
+function checkObjects(rt: Runtime): Promise<ReadinessProblem[]> {
+  return enforceLimit(
+    rt,
+    { address: "readiness", region: "any" },
+    { name: "readiness", perMinute: 1 },
+    0,
+  ).then(
+    () => [],
+    () => [{ check: "objects", problem: "Durable Objects can't be reached." }],
+  );
+}
+
+export async function findReadinessProblems(rt: Runtime): Promise<ReadinessProblem[]> {
+  return (await Promise.all([checkDatabase(rt), checkObjects(rt)])).flat();
+}

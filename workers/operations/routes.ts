@@ -1,0 +1,49 @@
+import * as z from "zod";
+import { type Route, route } from "../platform/route.ts";
+import { renderMetrics } from "./metrics.ts";
+import { findReadinessProblems, type ReadinessProblem } from "./readiness.ts";
+
+const status = z.object({ status: z.string() });
+const alive = (): Response => Response.json({ status: "ok" });
+
+function notReady(problems: ReadinessProblem[]): Response {
+  return Response.json({ status: "not_ready", problems }, { status: 503, headers: { "Retry-After": "5" } });
+}
+
+export const operationRoutes: Route[] = [
+  route({
+    method: "GET",
+    path: "/healthz",
+    aliases: ["/v1/health", "/health"],
+    summary: "Whether the Worker runs at all",
+    access: "public",
+    isQuiet: true,
+    reply: status,
+    whenMisconfigured: alive,
+    handle: alive,
+  }),
+  route({
+    method: "GET",
+    path: "/readyz",
+    summary: "Whether the settings, the database and its migrations are in order",
+    access: "public",
+    isQuiet: true,
+    reply: status,
+    whenMisconfigured: (problems) => notReady(problems.map((problem) => ({ check: "settings", ...problem }))),
+    async handle({ rt }) {
+      const problems = await findReadinessProblems(rt);
+      return problems.length > 0 ? notReady(problems) : { status: "ready" };
+    },
+  }),
+  route({
+    method: "GET",
+    path: "/metrics",
+    summary: "Decisions, feed lag and chain health, for Prometheus",
+    access: "public",
+    isQuiet: true,
+    handle: async ({ rt }) =>
+      new Response(await renderMetrics(rt), {
+        headers: { "Content-Type": "text/plain; version=0.0.4; charset=utf-8" },
+      }),
+  }),
+];

@@ -1,0 +1,27 @@
+import { pollFeeds } from "../federation/poll.ts";
+import { auditLedger } from "../ledger/audit.ts";
+import type { Env } from "../platform/env.ts";
+import { toKeywardError } from "../platform/faults.ts";
+import { createLog } from "../platform/log.ts";
+import { createRuntime, type Runtime } from "../platform/runtime.ts";
+import { sweep } from "../revocation/sweep.ts";
+
+const JOBS: Record<string, (rt: Runtime) => Promise<void>> = { ledger: auditLedger, feeds: pollFeeds, sweep };
+
+/** Runs the jobs side by side, so that none can hold up or fail another. Runs may overlap. */
+export async function runScheduled(env: Env, context: ExecutionContext): Promise<void> {
+  const runId = crypto.randomUUID();
+  const failed: string[] = [];
+  await Promise.all(
+    Object.entries(JOBS).map(async ([job, run]) => {
+      try {
+        await run(createRuntime(env, context, runId));
+      } catch (error) {
+        failed.push(job);
+        createLog(runId)("error", "job_failed", { job, fault: toKeywardError(error).options.fault });
+      }
+    }),
+  );
+  // Throwing marks the run as failed in Cloudflare's cron history.
+  if (failed.length > 0) throw new Error(`Scheduled jobs failed: ${failed.join(", ")}.`);
+}

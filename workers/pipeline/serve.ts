@@ -1,0 +1,109 @@
+// What happens to every request: limit, identify, admit, validate, handle, and record a refusal.
+import { MAX_BODY_BYTES } from "../../shared/limits.ts";
+import { RESOURCE_METADATA_PATH } from "../discovery/oauth-metadata.ts";
+import { admit, checkRequirements } from "../guard/admit.ts";
+import { identify } from "../guard/identify.ts";
+import { challengeFor } from "../guard/refusals.ts";
+import type { Caller, Identity } from "../platform/caller.ts";
+import { readSettings } from "../platform/config.ts";
+import type { KeywardError } from "../platform/errors.ts";
+import { toKeywardError } from "../platform/faults.ts";
+import { type Fields, parseForm, readFields, validate } from "../platform/input.ts";
+import { createLog } from "../platform/log.ts";
+import { enforceLimit, sourceOf } from "../platform/rate-limit.ts";
+import { renderError } from "../platform/render-error.ts";
+import { type AppContext, type Exchange, notFound, type Route } from "../platform/route.ts";
+import { createRuntime } from "../platform/runtime.ts";
+import { recordFailure } from "./record-failure.ts";
+
+/** How far a request got, for when it fails. */
+interface Progress {
+  exchange?: Exchange;
+  identity?: Identity;
+}
+
+function readBody(route: Route, fields: Fields): unknown {
+  try {
+    return route.body && validate(route.body, fields);
+  } catch (error) {
+    throw route.explainBadBody?.(fields) ?? error;
+  }
+}
+
+async function run(route: Route, exchange: Exchange, progress: Progress): Promise<Response> {
+  const { c, rt, source } = exchange;
+  const { url, headers } = c.req.raw;
+  if (route.isEnabled?.(rt.settings) === false) throw notFound("route");
+  if (route.limit) await enforceLimit(rt, source, route.limit(rt.settings));
+
+  let reading: Promise<Fields> | undefined;
+  const fields = (): Promise<Fields> => {
+    reading ??= readFields(c.req.raw, route.maxBodyBytes ?? MAX_BODY_BYTES);
+    return reading;
+  };
+  let caller: Caller | undefined;
+  if (route.access !== "public") {
+    const identity =
+      (await route.identify?.(exchange, fields)) ??
+      (await identify(rt, { url, headers, source }, { allowAnonymous: route.access === "anyone" }));
+    progress.identity = identity;
+    caller = admit(rt.settings, identity, headers, route.access);
+    progress.identity = caller;
+    if (!route.speaksForOthers) checkRequirements(rt.settings, caller, {});
+  }
+
+  const query = route.query && validate(route.query, parseForm(new URL(url).search));
+  const body = route.body && readBody(route, await fields());
+  const reply = await route.handle({ c, rt, source, caller, body, query });
+  return reply instanceof Response ? reply : Response.json(reply);
+}
+
+async function respondWithError(
+  route: Route,
+  c: AppContext,
+  error: KeywardError,
+  { exchange }: Progress,
+): Promise<Response> {
+  const settings = readSettings(c.env);
+  if (!settings.ok && route.whenMisconfigured) return route.whenMisconfigured(settings.problems);
+  if (route.renderError) return route.renderError(error, c);
+  if (!exchange || route.access === "public" || error.code === "invalid_client")
+    return renderError(error, c.req.path);
+  const metadataUrl = route.speaksForOthers
+    ? undefined
+    : exchange.rt.settings.PUBLIC_URL + RESOURCE_METADATA_PATH;
+  return renderError(error, c.req.path, challengeFor(exchange.rt.settings, error, metadataUrl));
+}
+
+export async function serve(route: Route, c: AppContext): Promise<Response> {
+  const [requestId, startedAtMs] = [crypto.randomUUID(), Date.now()];
+  const progress: Progress = {};
+  let response: Response;
+  let error: KeywardError | undefined;
+  try {
+    const rt = createRuntime(c.env, c.executionCtx, requestId);
+    progress.exchange = { c, rt, source: sourceOf(c.req.raw.headers, c.req.raw.cf?.continent) };
+    response = await run(route, progress.exchange, progress);
+  } catch (thrown) {
+    error = await recordFailure(route, toKeywardError(thrown), progress.exchange, progress.identity);
+    response = await respondWithError(route, c, error, progress);
+  }
+
+  const { headers, status } = response;
+  headers.set("X-Request-Id", requestId);
+  headers.set("X-Content-Type-Options", "nosniff");
+  if (!headers.has("Cache-Control")) headers.set("Cache-Control", "no-store");
+
+  // The route's pattern is logged and never the URL, in which a caller could have put a secret.
+  const level = (error?.status ?? status) >= 500 ? "error" : route.isQuiet && !error ? "debug" : "info";
+  (progress.exchange?.rt.log ?? createLog(requestId))(level, "request", {
+    method: c.req.method,
+    route: route.path,
+    status,
+    ms: Date.now() - startedAtMs,
+    error: error?.code,
+    reason: error?.options.audit?.decision ?? error?.options.reason,
+    fault: error?.options.fault,
+  });
+  return response;
+}

@@ -1,0 +1,92 @@
+import { and, eq, type SQL, type SQLWrapper, sql } from "drizzle-orm";
+import { sha256Hex } from "../../shared/encoding.ts";
+import { looksLikeJwt } from "../../shared/jws.ts";
+import { TOKEN_PREFIXES } from "../../shared/prefixes.ts";
+import { nowSeconds } from "../../shared/time.ts";
+import type { RevokeRequest } from "../../shared/wire/revocation.ts";
+import { accessTokenId } from "../agents/exchange.ts";
+import { proveJwt } from "../guard/jwt.ts";
+import { actorOf, type Caller, canSeeTenant } from "../platform/caller.ts";
+import { isRefusal } from "../platform/errors.ts";
+import { outwaitLeases } from "../platform/lease.ts";
+import { insertLedgerRows } from "../platform/ledger-append.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { accessTokens, agents } from "../platform/schema/agents.ts";
+import { issuedJwts } from "../platform/schema/challenge.ts";
+import { revokedTokens } from "../platform/schema/revocation.ts";
+import { RETENTION_SECONDS, revokeIssuedJwts } from "./cut-off.ts";
+
+/** A statement that revokes at most one token and returns its `subject`, with how to find its tenant. */
+interface Revocation {
+  jti: string;
+  statement: SQL;
+  tenant: string | SQLWrapper;
+}
+
+/** An admin may revoke within its tenant, and anyone else only what is theirs. */
+function mayRevoke(caller: Caller, tenant: SQLWrapper, isOwn: SQL | false | undefined): SQL {
+  if (caller.spansTenants) return sql`true`;
+  return sql`${tenant} = ${caller.principal.tenant} and ${caller.principal.isAdmin ? sql`true` : isOwn || sql`false`}`;
+}
+
+function ofAccessToken(caller: Caller, id: string): Revocation {
+  const { type, id: callerId } = caller.principal;
+  const isAllowed = mayRevoke(caller, agents.tenant, type === "agent" && eq(agents.id, callerId));
+  const statement = sql`delete from ${accessTokens} using ${agents}
+    where ${accessTokens.id} = ${id} and ${agents.id} = ${accessTokens.agentId} and ${isAllowed}
+    returning ${agents.id} as subject, ${agents.tenant}`;
+  return { jti: id, statement, tenant: sql`tenant` };
+}
+
+function ofIssuedJwt(caller: Caller, jti: string): Revocation {
+  const { type, id, issuer = "" } = caller.principal;
+  const isOwn = type === "jwt" && and(eq(issuedJwts.issuer, issuer), eq(issuedJwts.subject, id));
+  const statement = revokeIssuedJwts(
+    and(eq(issuedJwts.jti, jti), mayRevoke(caller, issuedJwts.tenant, isOwn)),
+  );
+  return { jti, statement, tenant: sql`(select tenant from ${issuedJwts} where jti = ${jti})` };
+}
+
+async function ofPresentedJwt(rt: Runtime, caller: Caller, text: string): Promise<Revocation[]> {
+  const jwt = await proveJwt(rt.settings, text).catch((error: unknown) => {
+    if (!isRefusal(error)) throw error;
+  });
+  if (!jwt || jwt.principal.expiresAt <= nowSeconds() - RETENTION_SECONDS) return [];
+  const { issuer, id, tenant, expiresAt } = jwt.principal;
+  // Anyone can make did:key tokens, so letting them revoke their own would let anyone fill the list.
+  const isOwn =
+    caller.principal.type === "jwt" && caller.principal.issuer === issuer && caller.principal.id === id;
+  if (!canSeeTenant(caller, tenant) || !(caller.principal.isAdmin || isOwn)) return [];
+  const position = issuer === rt.settings.JWT_AUTHORITY ? sql`next_feed_position()` : sql`null`;
+  const statement = sql`insert into ${revokedTokens} (issuer, jti, subject, expires_at, revoked_at_ms)
+    values (${issuer}, ${jwt.token.jti}, ${id}, ${expiresAt}, ${position}) on conflict do nothing returning subject`;
+  return [{ jti: jwt.token.jti, statement, tenant }];
+}
+
+async function findRevocations(
+  rt: Runtime,
+  caller: Caller,
+  { token, jti = "" }: RevokeRequest,
+): Promise<Revocation[]> {
+  if (token === undefined) return [ofAccessToken(caller, jti), ofIssuedJwt(caller, jti)];
+  const text = token.trim();
+  if (text.startsWith(TOKEN_PREFIXES.agentToken))
+    return [ofAccessToken(caller, accessTokenId(sha256Hex(text)))];
+  return looksLikeJwt(text) ? ofPresentedJwt(rt, caller, text) : [];
+}
+
+/** RFC 7009. Returns whether this call revoked the token. Someone else's token reads as garbage does. */
+export async function revokeToken(rt: Runtime, caller: Caller, request: RevokeRequest): Promise<boolean> {
+  let isRevoked = false;
+  for (const { jti, statement, tenant } of await findRevocations(rt, caller, request)) {
+    const detail = { jti, reason: request.reason, by: actorOf(caller) };
+    const record = insertLedgerRows(
+      rt,
+      { tenant, subject: sql`subject`, decision: "revoke", detail },
+      sql`revoked`,
+    );
+    isRevoked ||= (await rt.db.execute(sql`with revoked as (${statement}) ${record}`)).rowCount > 0;
+  }
+  await outwaitLeases(rt);
+  return isRevoked;
+}

@@ -1,0 +1,27 @@
+import * as z from "zod";
+import * as wire from "../../shared/wire/revocation.ts";
+import { type Route, route } from "../platform/route.ts";
+import { readFeed } from "./feed.ts";
+import { revokeToken } from "./revoke.ts";
+
+export const revocationRoutes: Route[] = [
+  route({
+    method: "POST",
+    path: "/auth/token/revoke",
+    summary: "Revoke a token: your own, or as an admin any in your tenant",
+    access: "authenticated",
+    body: wire.revokeRequest,
+    reply: z.object({ revoked: z.boolean() }),
+    handle: async ({ rt, caller, body }) => ({ revoked: await revokeToken(rt, caller, body) }),
+  }),
+  route({
+    method: "GET",
+    path: "/auth/revocations",
+    summary: "Read the feed of revoked JWTs",
+    access: "feed",
+    isQuiet: true,
+    query: wire.feedQuery,
+    reply: wire.feedPage,
+    handle: ({ rt, query }) => readFeed(rt, query),
+  }),
+];

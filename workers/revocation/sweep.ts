@@ -1,0 +1,33 @@
+import { sql } from "drizzle-orm";
+import { nowSeconds } from "../../shared/time.ts";
+import { CRON_SLACK_SECONDS } from "../federation/cursors.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { accessTokens } from "../platform/schema/agents.ts";
+import { issuedJwts } from "../platform/schema/challenge.ts";
+import { deploymentState, revokedTokens } from "../platform/schema/revocation.ts";
+import { RETENTION_SECONDS } from "./cut-off.ts";
+
+const BATCH_ROWS = 5000;
+const MAX_BATCHES = 40;
+/** Each has an indexed `expires_at`, in epoch seconds. */
+const TABLES = [accessTokens, issuedJwts, revokedTokens];
+
+async function claimSweep({ db, settings }: Runtime): Promise<boolean> {
+  const seconds = settings.AUTH_SWEEP_INTERVAL_SECONDS;
+  if (seconds <= 0) return false;
+  const isDue = sql`swept_at is null or swept_at <= now() - ${seconds - CRON_SLACK_SECONDS}::int * interval '1 second'`;
+  return (await db.update(deploymentState).set({ sweptAt: sql`now()` }).where(isDue)).rowCount > 0;
+}
+
+/** Deletes the records of tokens that expired long ago, in batches that wait for no lock. */
+export async function sweep(rt: Runtime): Promise<void> {
+  if (!(await claimSweep(rt))) return;
+  for (const table of TABLES) {
+    for (let batch = 0; batch < MAX_BATCHES; batch++) {
+      const { rowCount } = await rt.db.execute(sql`delete from ${table} where ctid = any (array(
+        select ctid from ${table} where expires_at < ${nowSeconds() - RETENTION_SECONDS}
+        limit ${BATCH_ROWS} for update skip locked))`);
+      if (rowCount < BATCH_ROWS) break;
+    }
+  }
+}
