@@ -1,0 +1,64 @@
+import { closeSync, fsyncSync, openSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { buffer } from "node:stream/consumers";
+import { decodeTextFile } from "../shared/encoding.ts";
+import { CliError, codeOf } from "./errors.ts";
+
+const FILE_FAULTS: Record<string, string> = {
+  ENOENT: "there is no such file or folder",
+  EACCES: "permission is denied",
+  EISDIR: "it is a folder",
+};
+
+/** `npm run` changes to the package's folder, but a path means what it meant where it was typed. */
+export function userPath(path: string): string {
+  const isNpmScript = process.env.npm_lifecycle_event && process.env.npm_package_name === "keyward";
+  return resolve((isNpmScript && process.env.INIT_CWD) || ".", path);
+}
+
+export function fileError(verb: string, path: string, error: unknown): CliError {
+  const code = codeOf(error) ?? "unknown cause";
+  // Whoever passes a key where its path belongs must not see it printed.
+  const name = path.length > 200 || /BEGIN |[\n{]/.test(path) ? "that file" : path;
+  return new CliError("usage", `Can't ${verb} ${name}: ${FILE_FAULTS[code] ?? code}.`);
+}
+
+export function readIfPresent(path: string): string | undefined {
+  try {
+    return decodeTextFile(readFileSync(path));
+  } catch (error) {
+    if (["ENOENT", "ENOTDIR", "ESRCH"].includes(codeOf(error) ?? "")) return undefined;
+    throw fileError("read", path, error);
+  }
+}
+
+/** Reads a file, or standard input for `-`. */
+export async function readInput(path: string): Promise<Uint8Array> {
+  try {
+    return path === "-" ? await buffer(process.stdin) : readFileSync(userPath(path));
+  } catch (error) {
+    throw fileError("read", path, error);
+  }
+}
+
+/** Creates a file that only its owner can read, and returns once it is on disk. Never overwrites. */
+export function createPrivateFile(path: string, content: string): void {
+  let file: number;
+  try {
+    file = openSync(path, "wx", 0o600);
+  } catch (error) {
+    throw codeOf(error) === "EEXIST"
+      ? new CliError("usage", `${path} already exists, and was left as it is.`)
+      : fileError("write", path, error);
+  }
+  writeFileSync(file, content);
+  fsyncSync(file);
+  closeSync(file);
+}
+
+/** Replaces a file in one step, so that a crash leaves the old content or the new. */
+export function replacePrivateFile(path: string, content: string): void {
+  const draft = `${path}.${crypto.randomUUID()}.new`;
+  createPrivateFile(draft, content);
+  renameSync(draft, path);
+}

@@ -1,0 +1,44 @@
+import { parseSettings, type Settings } from "../../shared/settings/settings.ts";
+import { CliError } from "../errors.ts";
+import type { RawSettings } from "../settings-file.ts";
+
+/** Stands in while the embedded database has not started. */
+const EMBEDDED_URL = "postgresql://keyward@embedded.invalid/keyward";
+
+export interface LocalPlace {
+  url: string;
+  demoOrigin: string;
+}
+
+/** What a local run uses where the user says nothing. None of it is in the Worker or wrangler.toml. */
+export function withLocalDefaults(
+  overrides: RawSettings,
+  secrets: RawSettings,
+  { url, demoOrigin }: LocalPlace,
+): RawSettings {
+  return {
+    PUBLIC_URL: url,
+    AUTH_MECHANISMS: "api_key,agent_token,jwt,did_key",
+    DID_WEB_ALLOWED_HOSTS: "*",
+    ...secrets,
+    ...overrides,
+    OUTBOUND_ALLOW_ORIGINS: [overrides.OUTBOUND_ALLOW_ORIGINS, demoOrigin].filter(Boolean).join(","),
+  };
+}
+
+export function checkLocalSettings(raw: RawSettings): Settings {
+  const result = parseSettings({ ...raw, DATABASE_URL: raw.DATABASE_URL || EMBEDDED_URL });
+  if (result.ok) return result.settings;
+  throw new CliError(
+    "usage",
+    result.problems.map(({ setting, problem }) => `${setting} ${problem}`).join("\n"),
+  );
+}
+
+/** The key to show the user: the operator's, if there is one. */
+export function findAdminKey({
+  AUTH_ADMIN_API_KEYS: admins,
+  TENANT_API_KEYS: bound,
+}: Settings): string | undefined {
+  return admins.find((key) => !bound.some(({ value }) => value === key)) ?? admins[0];
+}
