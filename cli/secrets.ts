@@ -7,5 +7,6 @@ export async function generateSecrets(): Promise<Partial<Record<SettingName, str
   return {
     AUTH_ADMIN_API_KEYS: randomSecret("kwa_"),
     JWT_PRIVATE_KEY_PEM: await exportPrivatePem(generatePrivateJwk("Ed25519")),
+    VAULT_MASTER_KEYS: randomSecret(),
   };
 }

@@ -8,6 +8,7 @@ import { oauthRoutes } from "./oauth/routes.ts";
 import { operationRoutes } from "./operations/routes.ts";
 import type { Route } from "./platform/route.ts";
 import { revocationRoutes } from "./revocation/routes.ts";
+import { vaultRoutes } from "./vault/routes.ts";
 
 const apiRoutes: Route[] = [
   ...agentRoutes,
@@ -17,6 +18,7 @@ const apiRoutes: Route[] = [
   ...revocationRoutes,
   ...federationRoutes,
   ...ledgerRoutes,
+  ...vaultRoutes,
   ...operationRoutes,
   ...discoveryRoutes(() => apiRoutes),
 ];

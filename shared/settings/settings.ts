@@ -5,12 +5,14 @@ import { deploymentSettings } from "./deployment.ts";
 import { federationSettings } from "./federation.ts";
 import { issuanceSettings } from "./issuance.ts";
 import { findUnfetchable, isSettingFault } from "./parsers.ts";
+import { vaultSettings } from "./vault.ts";
 
 const PARSERS = {
   ...deploymentSettings,
   ...callerSettings,
   ...issuanceSettings,
   ...federationSettings,
+  ...vaultSettings,
 };
 
 export type SettingName = keyof typeof PARSERS;

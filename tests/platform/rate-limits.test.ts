@@ -95,7 +95,8 @@ test("strangers can't fill the ledger through the admin routes", async () => {
   const replies = await times(24, () =>
     keyward.call("POST", "/v1/agents", { json: {}, headers: from("192.0.2.9") }),
   );
-  expect(tally(replies)).toEqual({ 401: 20, 429: 4 });
+  expect(tally(replies)).toEqual({ 401: 24 });
+  expect((await Promise.all(replies.map(keyward.decisionsOf))).flat()).toHaveLength(20);
 });
 
 test("public access is limited", async () => {

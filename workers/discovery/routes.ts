@@ -32,7 +32,8 @@ function document(
     access: "public",
     isQuiet: true,
     reply: z.looseObject({}),
-    handle: ({ rt }) => new Response(textOf(rt.settings), { headers: HEADERS }),
+    handle: ({ rt }) =>
+      new Response(textOf(rt.settings), { headers: { ...HEADERS, Date: new Date().toUTCString() } }),
   });
 }
 

@@ -2,8 +2,7 @@
 // proxy neither slows nor locks out those who hold one.
 import QuickLRU from "quick-lru";
 import { perSettings } from "../platform/config.ts";
-import { KeywardError } from "../platform/errors.ts";
-import { enforceLimit, rateLimited, type Source } from "../platform/rate-limit.ts";
+import { rateLimited, type Source, secondsUntilRoom } from "../platform/rate-limit.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { unproven } from "./refusals.ts";
 
@@ -15,16 +14,17 @@ const memoryOf = perSettings(() => ({
 }));
 
 /** Counts a failure, or just looks, and throws a 429 when the address has failed too often. */
-export async function countFailure(rt: Runtime, source: Source, cost: 0 | 1 = 1): Promise<void> {
-  try {
-    await enforceLimit(rt, source, { name: "guess", perMinute: rt.settings.RATE_LIMIT_FAILURES }, cost);
-  } catch (error) {
-    const seconds =
-      error instanceof KeywardError && error.code === "rate_limited" && error.options.retryAfterSeconds;
-    // One second early, because the wait was rounded up.
-    if (seconds) memoryOf(rt.settings).lockedUntilMs.set(source.address, Date.now() + (seconds - 1) * 1000);
-    throw error;
-  }
+async function countFailure(rt: Runtime, source: Source, cost: 0 | 1): Promise<void> {
+  const wait = await secondsUntilRoom(
+    rt,
+    source,
+    { name: "guess", perMinute: rt.settings.RATE_LIMIT_FAILURES },
+    cost,
+  );
+  if (wait === 0) return;
+  // One second early, because the wait was rounded up.
+  memoryOf(rt.settings).lockedUntilMs.set(source.address, Date.now() + (wait - 1) * 1000);
+  throw rateLimited(wait);
 }
 
 /**

@@ -2,7 +2,7 @@ import { sql } from "drizzle-orm";
 import { entries as migrations } from "../../migrations/meta/_journal.json";
 import { onlyRow } from "../platform/database.ts";
 import { toKeywardError } from "../platform/faults.ts";
-import { enforceLimit } from "../platform/rate-limit.ts";
+import { secondsUntilRoom } from "../platform/rate-limit.ts";
 import type { Runtime } from "../platform/runtime.ts";
 
 export interface ReadinessProblem {
@@ -31,7 +31,7 @@ async function checkDatabase({ db }: Runtime): Promise<ReadinessProblem[]> {
 }
 
 function checkObjects(rt: Runtime): Promise<ReadinessProblem[]> {
-  return enforceLimit(
+  return secondsUntilRoom(
     rt,
     { address: "readiness", region: "any" },
     { name: "readiness", perMinute: 1 },

@@ -5,8 +5,14 @@ import { toKeywardError } from "../platform/faults.ts";
 import { createLog } from "../platform/log.ts";
 import { createRuntime, type Runtime } from "../platform/runtime.ts";
 import { sweep } from "../revocation/sweep.ts";
+import { rewrapIfRotating } from "../vault/rewrap.ts";
 
-const JOBS: Record<string, (rt: Runtime) => Promise<void>> = { ledger: auditLedger, feeds: pollFeeds, sweep };
+const JOBS: Record<string, (rt: Runtime) => Promise<void>> = {
+  vault: rewrapIfRotating,
+  ledger: auditLedger,
+  feeds: pollFeeds,
+  sweep,
+};
 
 /** Runs the jobs side by side, so that none can hold up or fail another. Runs may overlap. */
 export async function runScheduled(env: Env, context: ExecutionContext): Promise<void> {

@@ -4,7 +4,7 @@ import { actorOf, type Identity } from "../platform/caller.ts";
 import type { Audit, KeywardError } from "../platform/errors.ts";
 import { toKeywardError } from "../platform/faults.ts";
 import { appendToLedger } from "../platform/ledger-append.ts";
-import { enforceLimit } from "../platform/rate-limit.ts";
+import { secondsUntilRoom } from "../platform/rate-limit.ts";
 import type { Exchange, Route } from "../platform/route.ts";
 
 function recordsRefusals({ recordsRefusals, access, method }: Route): boolean {
@@ -17,10 +17,20 @@ function decisionFor({ status }: KeywardError): Audit["decision"] {
   return status === 403 ? "reject_forbidden" : "reject_request";
 }
 
-/**
- * Writes a refusal to the ledger, and returns the error to answer with. A refusal that can't be
- * recorded is not given: the answer is then a 503, or a 429 for a stranger who causes too many.
- */
+/** Outside the routes that have a limit of their own, a stranger's refusals get only so many rows a minute. */
+async function hasRoom(
+  { rt, source }: Exchange,
+  route: Route,
+  identity: Identity | undefined,
+): Promise<boolean> {
+  if (route.limit || (identity && identity.principal.type !== "did-key")) return true;
+  return (
+    (await secondsUntilRoom(rt, source, { name: "refusal", perMinute: rt.settings.RATE_LIMIT_FAILURES })) ===
+    0
+  );
+}
+
+/** Writes a refusal to the ledger, and returns the error to answer with: a 503 if it can't be written. */
 export async function recordFailure(
   route: Route,
   error: KeywardError,
@@ -39,12 +49,10 @@ export async function recordFailure(
   const { audit } = error.options;
   const target = c.req.param("id");
   try {
-    if (!route.limit && !identity?.principal.isAdmin) {
-      await enforceLimit(rt, source, { name: "refusal", perMinute: rt.settings.RATE_LIMIT_FAILURES });
-    }
+    if (!(await hasRoom(exchange, route, identity))) return error;
     await appendToLedger(rt, {
       tenant: audit?.tenant ?? identity?.principal.tenant ?? DEFAULT_TENANT,
-      subject: audit?.subject ?? (isUuid(target) ? target : ""),
+      subject: audit?.subject ?? (isUuid(target) ? target : (identity?.principal.id ?? "")),
       decision: audit?.decision ?? decisionFor(error),
       detail: {
         why: error.message,

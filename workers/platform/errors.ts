@@ -21,6 +21,8 @@ export const ERROR_CODES = {
   payload_too_large: [413, "PAYLOAD_TOO_LARGE"],
   rate_limited: [429, "RATE_LIMITED"],
   server_error: [500, "INTERNAL_ERROR"],
+  provider_unreachable: [502, "INTERNAL_ERROR"],
+  provider_timeout: [504, "INTERNAL_ERROR"],
   temporarily_unavailable: [503, "INTERNAL_ERROR"],
 } as const;
 

@@ -3,6 +3,7 @@
 import { NeonDbError } from "@neondatabase/serverless";
 import { DrizzleQueryError } from "drizzle-orm";
 import { KeyError } from "../../shared/keys/key.ts";
+import { SecretError } from "../../shared/vault/secret.ts";
 import { KeywardError, unavailable } from "./errors.ts";
 
 const MISSING_OBJECT_STATES = ["42P01", "42703", "42883", "3F000"];
@@ -21,7 +22,7 @@ export function isDataFault(error: unknown): boolean {
 /** Turns anything thrown into an error that is safe to show and to log. */
 export function toKeywardError(error: unknown): KeywardError {
   if (error instanceof KeywardError) return error;
-  if (error instanceof KeyError)
+  if (error instanceof KeyError || error instanceof SecretError)
     return new KeywardError("invalid_request", error.message, { reason: error.code });
   const state = sqlState(error);
   if (state && MISSING_OBJECT_STATES.includes(state)) {

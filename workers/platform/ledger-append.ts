@@ -1,6 +1,6 @@
 // Rows are appended with the change they record and take no lock. The sealer chains them later.
 import { type SQL, type SQLWrapper, sql, type WithSubquery } from "drizzle-orm";
-import type { Database } from "./database.ts";
+import { type Database, onlyRow } from "./database.ts";
 import type { Runtime } from "./runtime.ts";
 import { ledger } from "./schema/ledger.ts";
 
@@ -23,9 +23,9 @@ export function ledgerDetail(rt: Runtime, detail: LedgerEntry["detail"]): string
 }
 
 /** Appends a row by itself, and returns its id once it is durable. */
-export async function appendToLedger(rt: Runtime, entry: LedgerEntry): Promise<number | undefined> {
+export async function appendToLedger(rt: Runtime, entry: LedgerEntry): Promise<number> {
   const row = { ...entry, detail: ledgerDetail(rt, entry.detail) };
-  return (await rt.db.insert(ledger).values(row).returning({ id: ledger.id }))[0]?.id;
+  return onlyRow(await rt.db.insert(ledger).values(row).returning({ id: ledger.id })).id;
 }
 
 /** A statement that appends one row for each row of `source`, or just one when there is no source. */

@@ -34,7 +34,16 @@ export interface OutboundReply {
   body: Uint8Array;
 }
 
-/** Makes every request that leaves Keyward, other than to its database. Never retries. */
+/**
+ * workerd sends a PUT or DELETE again when a pooled connection drops, unless it has begun to read
+ * a body. An empty stream counts as one.
+ */
+function unrepeatableBody({ method, body }: OutboundOptions): BodyInit | undefined {
+  if (body?.length || (method !== "PUT" && method !== "DELETE")) return body;
+  return new ReadableStream({ pull: (controller) => controller.close() });
+}
+
+/** Makes every request that leaves Keyward, other than to its database. A write is never retried. */
 export async function fetchOutbound(
   settings: Settings,
   url: URL,
@@ -45,7 +54,12 @@ export async function fetchOutbound(
   if (problem) throw new OutboundError("forbidden_url", `The URL is not allowed: ${problem}.`);
   try {
     return await withDeadline(timeoutMs, async (signal) => {
-      const response = await fetch(url, { ...init, signal, redirect: "manual" });
+      const response = await fetch(url, {
+        ...init,
+        body: unrepeatableBody(options),
+        signal,
+        redirect: "manual",
+      });
       const { status, headers } = response;
       if (status >= 300 && status < 400 && status !== 304) {
         await response.body?.cancel();

@@ -38,17 +38,21 @@ export function rateLimited(retryAfterSeconds: number): KeywardError {
   return new KeywardError("rate_limited", "Too many requests from this address.", { retryAfterSeconds });
 }
 
-/** Throws a 429 when the source is over the limit. With `cost` 0, looks without counting. */
-export async function enforceLimit(
+/** Returns 0 when the source is within the limit. With `cost` 0, looks without counting. */
+export function secondsUntilRoom(
   rt: Runtime,
   source: Source,
   limit: Limit,
   cost: 0 | 1 = 1,
-): Promise<void> {
+): Promise<number> {
   const limiter = rt.env.RATE_LIMITER.getByName(
     `${source.region}-${shardOf(source.address, SHARDS_PER_REGION)}`,
   );
   const key = `${limit.name} ${source.address}`;
-  const wait = await callObject(rt, "a rate limiter", async () => limiter.take(key, limit.perMinute, cost));
+  return callObject(rt, "a rate limiter", async () => limiter.take(key, limit.perMinute, cost));
+}
+
+export async function enforceLimit(rt: Runtime, source: Source, limit: Limit): Promise<void> {
+  const wait = await secondsUntilRoom(rt, source, limit);
   if (wait > 0) throw rateLimited(wait);
 }

@@ -38,5 +38,7 @@ export function renderError(
   headers: Record<string, string> = {},
 ): Response {
   const body = usesControlPlaneErrors(path) ? controlPlaneErrorBody(error) : oauthErrorBody(error);
-  return Response.json(body, { status: error.status, headers: { ...errorHeaders(error), ...headers } });
+  // Clients set their clocks by Date, which workerd adds only on Cloudflare.
+  const all = { Date: new Date().toUTCString(), ...errorHeaders(error), ...headers };
+  return Response.json(body, { status: error.status, headers: all });
 }

@@ -5,12 +5,13 @@ import type { Runtime } from "../platform/runtime.ts";
 import { accessTokens } from "../platform/schema/agents.ts";
 import { issuedJwts } from "../platform/schema/challenge.ts";
 import { deploymentState, revokedTokens } from "../platform/schema/revocation.ts";
+import { reusedTokens } from "../platform/schema/vault.ts";
 import { RETENTION_SECONDS } from "./cut-off.ts";
 
 const BATCH_ROWS = 5000;
 const MAX_BATCHES = 40;
-/** Each has an indexed `expires_at`, in epoch seconds. */
-const TABLES = [accessTokens, issuedJwts, revokedTokens];
+/** Each has an `expires_at`, in epoch seconds. */
+const TABLES = [accessTokens, issuedJwts, revokedTokens, reusedTokens];
 
 async function claimSweep({ db, settings }: Runtime): Promise<boolean> {
   const seconds = settings.AUTH_SWEEP_INTERVAL_SECONDS;

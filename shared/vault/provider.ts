@@ -1,0 +1,156 @@
+// A catalog row says everything about how to call a provider. Stored rows are read with this
+// schema for ever, so it may gain optional fields but never become stricter.
+import * as z from "zod";
+import { withoutTrailingSlash } from "../url.ts";
+import { text } from "../wire/fields.ts";
+import { normaliseTarget } from "./target.ts";
+import { isWellFormedTemplate } from "./template.ts";
+
+export const AUTH_TYPES = ["jwt_ecdsa", "api_key", "hmac_signed", "path_secret", "none"] as const;
+export const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"] as const;
+export type Method = (typeof METHODS)[number];
+
+export const method = z.preprocess(
+  (value) => (typeof value === "string" ? value.toUpperCase() : value),
+  z.enum(METHODS),
+);
+export const slug = z
+  .string()
+  .regex(
+    /^[a-z0-9][a-z0-9._-]{0,63}$/,
+    "must be up to 64 lower-case letters, digits, dots, hyphens or underscores",
+  );
+export const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]{1,128}$/, "must be an HTTP header's name");
+export const pathPattern = z
+  .string()
+  .regex(/^\/[\x21-\x7e]{0,255}$/, "must be a path of up to 256 ASCII characters that starts with /");
+
+const fieldName = z.string().regex(/^[a-zA-Z]\w{0,63}$/, "must be up to 64 letters, digits or underscores");
+const template = text(512).refine(isWellFormedTemplate, "has a variable without its closing brace");
+const headerTemplate = template.regex(/^[\x20-\x7e]*$/, "must be printable ASCII");
+const templates = z.union([template, z.array(template).max(10)]);
+const jwtAlgorithm = z.enum(["ES256", "EdDSA"]);
+
+const field = z.object({
+  name: fieldName,
+  kind: z.enum(["key", "secret"]).optional(),
+  label: text(100).optional(),
+  visibility: z.enum(["visible", "masked"]).default("masked"),
+  required: z.boolean().default(true),
+  shapes: z.array(text(100)).max(5).optional().describe("Patterns of which the value must fit one"),
+  help: text(300).optional(),
+});
+
+const jwtRecipe = z.object({
+  algorithm: z
+    .union([jwtAlgorithm, z.array(jwtAlgorithm).min(1)])
+    .default("ES256")
+    .describe("With several, the key decides"),
+  private_key: fieldName.optional().describe("By default, the first masked field"),
+  key_id: template.nullish().describe("By default the first visible field; null for none"),
+  subject: template.nullish().describe("By default the first visible field; null for none"),
+  issuer: template.optional(),
+  audience: templates.optional(),
+  uri_claim: template.optional(),
+  claims: z.record(fieldName, templates).optional().describe("A claim that comes out empty is left out"),
+  time_claims: z.array(z.enum(["iat", "nbf", "exp"])).default(["nbf", "exp"]),
+  ttl_seconds: z.int().min(1).max(86_400).default(120),
+  reuse_seconds: z.int().min(1).max(86_400).optional().describe("All isolates share one token for this long"),
+  header_nonce: z.boolean().default(true),
+  header: headerName.default("Authorization"),
+  prefix: z
+    .string()
+    .regex(/^[\x20-\x7e]{0,32}$/)
+    .default("Bearer "),
+});
+
+const tool = z.object({
+  name: slug,
+  description: text(300).optional(),
+  method,
+  path: template.startsWith("/").describe("Under base_url. Its variables come from the input"),
+  headers: z.array(headerName).max(20).optional().describe("Input fields that are sent as headers"),
+});
+
+const baseUrl = text(512).transform((value, context) => {
+  const { url, problem } = normaliseTarget(value.trim());
+  if (url && !url.search && !value.includes("${")) return withoutTrailingSlash(url.href);
+  context.addIssue({ code: "custom", message: problem ?? "must have no query and no variable" });
+  return z.NEVER;
+});
+
+export const providerSchema = z.object({
+  id: slug,
+  name: text(100).min(1),
+  auth_type: z.enum(AUTH_TYPES),
+  base_url: baseUrl,
+  secret_refs: slug.optional().describe("Rows with the same value and the same fields share connections"),
+  secrets: z.array(field).max(10).default([]),
+  jwt: jwtRecipe.optional(),
+  extra_jwts: z
+    .array(
+      jwtRecipe.extend({
+        header: headerName,
+        methods: z.array(method).optional(),
+        paths: z.array(pathPattern).max(30).optional(),
+      }),
+    )
+    .max(3)
+    .optional(),
+  api_key: z
+    .object({
+      headers: z.record(headerName, headerTemplate).optional(),
+      query: z.record(text(64), template).optional(),
+    })
+    .optional()
+    .describe("By default the first masked field is sent as a bearer token"),
+  hmac: z
+    .object({
+      algorithm: z.enum(["SHA-256", "SHA-384", "SHA-512"]).default("SHA-256"),
+      secret: fieldName.optional().describe("By default, the first masked field"),
+      secret_encoding: z.enum(["utf8", "base64", "hex"]).default("utf8"),
+      encoding: z.enum(["hex", "base64"]).default("hex"),
+      signed_string: template,
+      headers: z.record(headerName, headerTemplate),
+    })
+    .optional(),
+  path_secret: z
+    .object({ prefix: template.regex(/^\/[^?#]*$/, "must be a path") })
+    .optional()
+    .describe("Goes between base_url and the rest of the path"),
+  tools: z.array(tool).max(100).default([]),
+  ping: pathPattern.optional().describe("A harmless GET under base_url, for validation"),
+});
+
+export type ProviderInput = z.input<typeof providerSchema>;
+export type Provider = z.infer<typeof providerSchema>;
+export type Field = z.infer<typeof field>;
+export type JwtRecipe = z.infer<typeof jwtRecipe>;
+export type Tool = z.infer<typeof tool>;
+
+export function firstField(provider: Provider, visibility: Field["visibility"]): string | undefined {
+  return provider.secrets.find((candidate) => candidate.visibility === visibility)?.name;
+}
+
+export function recipesOf({ jwt, extra_jwts = [] }: Provider): JwtRecipe[] {
+  return jwt ? [jwt, ...extra_jwts] : extra_jwts;
+}
+
+export function keyFieldOf(provider: Provider, recipe: JwtRecipe): string {
+  return recipe.private_key ?? firstField(provider, "masked") ?? "";
+}
+
+/** A recipe's templates with the defaults filled in: `kid`, then each claim. */
+export function templatesOf(
+  provider: Provider,
+  recipe: JwtRecipe,
+): { kid: string; claims: Record<string, string | string[]> } {
+  const name = firstField(provider, "visible");
+  const orName = (given: string | null | undefined): string =>
+    given === undefined && name ? `\${${name}}` : (given ?? "");
+  const { issuer: iss = "", audience: aud = "", uri_claim: uri = "" } = recipe;
+  return {
+    kid: orName(recipe.key_id),
+    claims: { sub: orName(recipe.subject), iss, aud, uri, ...recipe.claims },
+  };
+}

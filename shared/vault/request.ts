@@ -1,0 +1,72 @@
+import { hex } from "@scure/base";
+import { decodeUtf8, isRecord, parseJson, sha256Hex } from "../encoding.ts";
+import type { Method } from "./provider.ts";
+import type { Variables } from "./template.ts";
+
+/** A request to a provider. */
+export interface ProviderRequest {
+  method: Method;
+  url: URL;
+  headers: Headers;
+  body: Uint8Array | undefined;
+}
+
+export const REQUEST_VARIABLES = [
+  "method",
+  "url",
+  "host",
+  "path",
+  "query",
+  "search",
+  "body",
+  "body_sha256",
+  "sorted_body_sha256",
+] as const;
+export const FRESH_VARIABLES = ["timestamp", "timestamp_ms", "timestamp_iso", "nonce"] as const;
+
+type BuiltIn = (typeof REQUEST_VARIABLES)[number] | (typeof FRESH_VARIABLES)[number];
+
+export function randomNonce(): string {
+  return hex.encode(crypto.getRandomValues(new Uint8Array(16)));
+}
+
+/** The hash of a JSON body with each object's keys in order, or nothing for an empty body. */
+function hashSortedJson(body: Uint8Array): string {
+  const json = parseJson(decodeUtf8(body) ?? "");
+  if (typeof json !== "object" || json === null || Object.keys(json).length === 0) return "";
+  const inOrder = (_: string, value: unknown): unknown =>
+    isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+  return sha256Hex(JSON.stringify(json, inOrder));
+}
+
+/** The values that templates can use. Each is the same every time that it is asked for. */
+export function variablesFor(
+  fields: Record<string, string>,
+  request: ProviderRequest | undefined,
+  nowMs: number,
+): Variables {
+  const nonce = randomNonce();
+  const body = request?.body ?? new Uint8Array();
+  const builtIn: Record<BuiltIn, () => string | undefined> = {
+    method: () => request?.method,
+    url: () => request?.url.href,
+    host: () => request?.url.host,
+    path: () => request?.url.pathname,
+    query: () => request?.url.search.slice(1),
+    search: () => request?.url.search,
+    body: () => decodeUtf8(body),
+    body_sha256: () => sha256Hex(body),
+    sorted_body_sha256: () => hashSortedJson(body),
+    timestamp: () => String(Math.floor(nowMs / 1000)),
+    timestamp_ms: () => String(nowMs),
+    timestamp_iso: () => new Date(nowMs).toISOString(),
+    nonce: () => nonce,
+  };
+  // A field comes first, so that a variable added later can't change what a stored row means.
+  return (name) =>
+    (Object.hasOwn(fields, name)
+      ? fields[name]
+      : Object.hasOwn(builtIn, name)
+        ? builtIn[name as BuiltIn]()
+        : "") ?? "";
+}

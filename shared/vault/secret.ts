@@ -1,0 +1,116 @@
+import { hex } from "@scure/base";
+import { decodeBase64, utf8 } from "../encoding.ts";
+import { matchesGlob } from "../glob.ts";
+import { KeyError, type KeyProblem, type PrivateJwk } from "../keys/key.ts";
+import { type KeyInput, parsePrivateKey } from "../keys/parse.ts";
+import { type Field, firstField, keyFieldOf, type Provider, recipesOf, templatesOf } from "./provider.ts";
+import { variablesIn } from "./template.ts";
+
+/** A connection's fields, checked and in one form. */
+export interface Secret {
+  fields: Record<string, string>;
+  keys: Record<string, PrivateJwk>;
+}
+
+export type SecretProblem = KeyProblem | "invalid_key_name" | "missing_field" | "invalid_field";
+
+/** The message says how to mend the field and never quotes it. */
+export class SecretError extends Error {
+  readonly code: SecretProblem;
+  readonly field: string;
+
+  constructor(code: SecretProblem, field: string, message: string) {
+    super(`${field}: ${message}`);
+    this.name = "SecretError";
+    this.code = code;
+    this.field = field;
+  }
+}
+
+export function decodeHmacSecret(
+  text: string,
+  encoding: "utf8" | "base64" | "hex",
+): Uint8Array<ArrayBuffer> | undefined {
+  if (encoding === "hex")
+    return /^([0-9a-f]{2})+$/i.test(text) ? (hex.decode(text) as Uint8Array<ArrayBuffer>) : undefined;
+  return encoding === "base64" ? decodeBase64(text) : utf8(text);
+}
+
+/** Drops what a paste brings along: spaces, invisible marks and a pair of quotes. */
+function tidy(text: string): string {
+  return text
+    .replace(/[\u200b\ufeff]/g, "")
+    .trim()
+    .replace(/^(["'])(.*)\1$/, "$2")
+    .trim();
+}
+
+function checkText(provider: Provider, { name, visibility, shapes }: Field, value: KeyInput): string {
+  const isKeyName = visibility === "visible" && provider.auth_type === "jwt_ecdsa";
+  const refuse = (message: string): never => {
+    throw new SecretError(isKeyName ? "invalid_key_name" : "invalid_field", name, message);
+  };
+  const text = typeof value === "string" ? tidy(value) : "";
+  // A visible field is stored in the clear, so a key pasted into it by mistake must not be kept.
+  if (visibility === "visible" && /BEGIN |PRIVATE/.test(text))
+    refuse("This looks like a private key, which belongs in the masked field.");
+  if (!(isKeyName ? /^[\x21-\x7e]{1,512}$/ : /^[\x20-\x7e]{1,4096}$/).test(text)) {
+    refuse(`This must be one line of printable ASCII${isKeyName ? ", without spaces" : ""}.`);
+  }
+  if (shapes && !shapes.some((shape) => matchesGlob(shape, text)))
+    refuse(`This must look like ${shapes.join(" or ")}.`);
+  const { hmac } = provider;
+  if (
+    hmac &&
+    name === (hmac.secret ?? firstField(provider, "masked")) &&
+    !decodeHmacSecret(text, hmac.secret_encoding)?.length
+  ) {
+    refuse(`This must be ${hmac.secret_encoding}.`);
+  }
+  return text;
+}
+
+/** Checks what a person entered for the rows that share a connection, or throws a {@link SecretError}. */
+export function readSecret(
+  [provider, ...siblings]: [Provider, ...Provider[]],
+  input: Record<string, KeyInput | null>,
+): Secret {
+  const given = new Map(
+    Object.entries(input).filter(
+      ([, value]) => value !== null && (typeof value !== "string" || value.trim() !== ""),
+    ),
+  );
+  const secret: Secret = { fields: {}, keys: {} };
+  for (const row of [provider, ...siblings]) {
+    for (const recipe of recipesOf(row)) {
+      const field = keyFieldOf(row, recipe);
+      const value = given.get(field);
+      if (!value) continue;
+      const [algorithm, another] = new Set([recipe.algorithm].flat());
+      try {
+        const { jwk, name } = parsePrivateKey(value, {
+          curve: another ? undefined : algorithm === "ES256" ? "P-256" : "Ed25519",
+        });
+        secret.keys[field] = jwk;
+        // A provider's JSON file names its key.
+        const [nameField] = variablesIn(templatesOf(row, recipe).kid);
+        if (name && nameField && !given.has(nameField)) given.set(nameField, name);
+      } catch (error) {
+        throw error instanceof KeyError ? new SecretError(error.code, field, error.message) : error;
+      }
+    }
+  }
+  for (const field of provider.secrets) {
+    const value = given.get(field.name);
+    if (value && !Object.hasOwn(secret.keys, field.name))
+      secret.fields[field.name] = checkText(provider, field, value);
+    if (value || !field.required) continue;
+    const isKeyName = field.visibility === "visible" && provider.auth_type === "jwt_ecdsa";
+    throw new SecretError(
+      isKeyName ? "invalid_key_name" : "missing_field",
+      field.name,
+      "This field is required.",
+    );
+  }
+  return secret;
+}

@@ -1,0 +1,88 @@
+import { sql } from "drizzle-orm";
+import {
+  bigint,
+  boolean,
+  check,
+  index,
+  integer,
+  jsonb,
+  pgTable,
+  primaryKey,
+  text,
+  timestamp,
+  uuid,
+} from "drizzle-orm/pg-core";
+import { agents } from "./agents.ts";
+
+/** The catalog rows that tenants have added. A row is never changed, only removed. */
+export const providers = pgTable(
+  "providers",
+  {
+    tenant: text("tenant").notNull(),
+    id: text("id").notNull(),
+    /** JSON, kept as text because connections are sealed to its hash. */
+    definition: text("definition").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.tenant, table.id] })],
+);
+
+export const connections = pgTable(
+  "connections",
+  {
+    id: uuid("id").primaryKey(),
+    tenant: text("tenant").notNull(),
+    serverId: text("server_id").notNull(),
+    serverIds: text("server_ids").array().notNull(),
+    displayName: text("display_name").notNull(),
+    visible: jsonb("visible").$type<Record<string, string>>().notNull(),
+    /** The encrypted secret. Revoking erases it. */
+    sealed: text("sealed"),
+    /** Moves when the secret is replaced, but not when it is encrypted again. */
+    version: integer("version").notNull().default(1),
+    createdAt: timestamp("created_at", { withTimezone: true }).notNull().defaultNow(),
+    updatedAt: timestamp("updated_at", { withTimezone: true }).notNull().defaultNow(),
+  },
+  (table) => [index("connections_by_tenant").on(table.tenant, table.id)],
+);
+
+export const grants = pgTable(
+  "grants",
+  {
+    id: uuid("id").primaryKey(),
+    connectionId: uuid("connection_id")
+      .notNull()
+      .references(() => connections.id),
+    agentId: uuid("agent_id").references(() => agents.id, { onDelete: "cascade" }),
+    issuer: text("issuer"),
+    subject: text("subject"),
+    /** Null allows any. */
+    methods: text("methods").array(),
+    paths: text("paths").array(),
+    allowMint: boolean("allow_mint").notNull(),
+  },
+  (table) => [
+    index("grants_by_connection").on(table.connectionId, table.id),
+    index("grants_by_agent").on(table.agentId),
+    index("grants_by_subject").on(table.subject),
+    check(
+      "grants_one_holder",
+      sql`(${table.agentId} is null) = (${table.issuer} is not null and ${table.subject} is not null)`,
+    ),
+  ],
+);
+
+/** For providers that want every caller to reuse one token. */
+export const reusedTokens = pgTable(
+  "reused_tokens",
+  {
+    connectionId: uuid("connection_id")
+      .notNull()
+      .references(() => connections.id),
+    serverId: text("server_id").notNull(),
+    version: integer("version").notNull(),
+    sealed: text("sealed").notNull(),
+    /** When it is to be replaced, in epoch seconds. */
+    expiresAt: bigint("expires_at", { mode: "number" }).notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.connectionId, table.serverId] })],
+);

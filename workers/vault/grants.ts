@@ -1,0 +1,123 @@
+import { and, eq, exists, gt, type SQL, sql } from "drizzle-orm";
+import { DID_KEY_PREFIX } from "../../shared/did.ts";
+import { matchesGlob } from "../../shared/glob.ts";
+import type { Principal } from "../../shared/principal.ts";
+import type { ProviderRequest } from "../../shared/vault/request.ts";
+import { normaliseEscapes } from "../../shared/vault/target.ts";
+import type { Grant, GrantPage, NewGrant, PageQuery } from "../../shared/wire/vault.ts";
+import { getAgent } from "../agents/directory.ts";
+import { actorOf, type Caller } from "../platform/caller.ts";
+import { onlyRow, toPage } from "../platform/database.ts";
+import { invalidRequest } from "../platform/input.ts";
+import { recordChange } from "../platform/ledger-append.ts";
+import { notFound } from "../platform/route.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { connections, grants } from "../platform/schema/vault.ts";
+import { connectionRevoked, getConnection, isCallersConnection } from "./connections.ts";
+
+/** Keys, passwords and people hold no grants, admins included. */
+export function isHeldBy({ type, id, issuer = "" }: Principal): SQL | undefined {
+  if (type === "agent") return eq(grants.agentId, id);
+  return type === "jwt" || type === "did-key"
+    ? and(eq(grants.issuer, issuer), eq(grants.subject, id))
+    : sql`false`;
+}
+
+/** Without a request, only a grant with no limits allows. */
+export function allows({ methods, paths }: Grant, request: ProviderRequest | undefined): boolean {
+  if (!request) return !methods && !paths;
+  return (
+    (methods?.includes(request.method) ?? true) &&
+    (paths?.some((path) => matchesGlob(path, request.url.pathname)) ?? true)
+  );
+}
+
+export async function addGrant(
+  rt: Runtime,
+  caller: Caller,
+  connectionId: string,
+  input: NewGrant,
+): Promise<Grant> {
+  const { db, settings } = rt;
+  const { agentId, subject, methods, allowMint } = input;
+  // Neither ever moves to another tenant, so what is read here can't go stale.
+  const [connection] = await Promise.all([
+    getConnection(rt, caller, connectionId),
+    agentId && getAgent(rt, caller, agentId),
+  ]);
+  if (connection.status === "revoked") throw connectionRevoked();
+  if (input.paths?.some((path) => /[?#]/.test(path)))
+    throw invalidRequest("paths: a pattern is a path, with no query or fragment");
+  const issuer =
+    subject && (input.issuer ?? (subject.startsWith(DID_KEY_PREFIX) ? subject : settings.JWT_AUTHORITY));
+  const terms = { agentId, issuer, subject, methods, paths: input.paths?.map(normaliseEscapes), allowMint };
+  const id = crypto.randomUUID();
+  const added = db.$with("added").as(
+    db
+      .insert(grants)
+      .values({ id, connectionId, ...terms })
+      .returning(),
+  );
+  const entry = {
+    tenant: caller.principal.tenant,
+    subject: connectionId,
+    decision: "grant_added",
+    detail: { grant: id, ...terms, by: actorOf(caller) },
+  };
+  return onlyRow(
+    await db
+      .with(added, recordChange(rt, entry, added))
+      .select()
+      .from(added),
+  );
+}
+
+export async function listGrants(
+  rt: Runtime,
+  caller: Caller,
+  connectionId: string,
+  { cursor, limit }: PageQuery,
+): Promise<GrantPage> {
+  await getConnection(rt, caller, connectionId);
+  const condition = and(eq(grants.connectionId, connectionId), cursor ? gt(grants.id, cursor) : undefined);
+  const { rows, nextCursor } = toPage(
+    await rt.db
+      .select()
+      .from(grants)
+      .where(condition)
+      .orderBy(grants.id)
+      .limit(limit + 1),
+    limit,
+    (row) => row.id,
+  );
+  return { grants: rows, nextCursor };
+}
+
+export async function removeGrant(
+  rt: Runtime,
+  caller: Caller,
+  connectionId: string,
+  id: string,
+): Promise<void> {
+  const { db } = rt;
+  const isCallers = exists(
+    db.select({ id: connections.id }).from(connections).where(isCallersConnection(caller, connectionId)),
+  );
+  const condition = and(eq(grants.id, id), eq(grants.connectionId, connectionId), isCallers);
+  const removed = db.$with("removed").as(db.delete(grants).where(condition).returning({ id: grants.id }));
+  const entry = {
+    tenant: caller.principal.tenant,
+    subject: connectionId,
+    decision: "grant_removed",
+    detail: { grant: id, by: actorOf(caller) },
+  };
+  if (
+    (
+      await db
+        .with(removed, recordChange(rt, entry, removed))
+        .select()
+        .from(removed)
+    ).length === 0
+  )
+    throw notFound("grant");
+}
