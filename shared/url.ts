@@ -10,6 +10,14 @@ export function isLoopbackHost(hostname: string): boolean {
   return hostname === "localhost" || hostname === "[::1]" || /^127(\.\d{1,3}){3}$/.test(hostname);
 }
 
+/** An origin and, on loopback, the same origin under loopback's other usual name. */
+export function withLoopbackTwin(origin: string): string[] {
+  const twin = origin.replace(/(?<=\/\/)(localhost|127\.0\.0\.1)(?=:|$)/, (host) =>
+    host === "localhost" ? "127.0.0.1" : "localhost",
+  );
+  return [...new Set([origin, twin])];
+}
+
 export function withoutTrailingSlash(text: string): string {
   return text.endsWith("/") ? text.slice(0, -1) : text;
 }

@@ -91,6 +91,11 @@ export function jwsAlgorithm(jwk: PublicJwk): "ES256" | "EdDSA" {
   return jwk.crv === "P-256" ? "ES256" : "EdDSA";
 }
 
+/** WebCrypto's parameters for signing and verifying with this key. */
+export function signatureAlgorithm(jwk: PublicJwk): { name: string; hash?: string } {
+  return jwk.crv === "P-256" ? { name: "ECDSA", hash: "SHA-256" } : { name: "Ed25519" };
+}
+
 /** Imports a key for signing if it is private, and for verifying if it is public. */
 export function importKey(jwk: PublicJwk | PrivateJwk, { extractable = false } = {}): Promise<CryptoKey> {
   const algorithm = jwk.crv === "P-256" ? { name: "ECDSA", namedCurve: "P-256" } : { name: "Ed25519" };

@@ -4,7 +4,7 @@ import { isSignedBy, readJwt, type UnverifiedJwt } from "../../shared/jws.ts";
 import { CLOCK_TOLERANCE_SECONDS } from "../../shared/limits.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
 import { nowSeconds } from "../../shared/time.ts";
-import { withoutTrailingSlash } from "../../shared/url.ts";
+import { withLoopbackTwin, withoutTrailingSlash } from "../../shared/url.ts";
 import type { ClientAssertionFields } from "../../shared/wire/agents.ts";
 import { describeIssues, isUuid, jti } from "../../shared/wire/fields.ts";
 import { perSettings } from "../platform/config.ts";
@@ -38,11 +38,11 @@ const claimsSchema = z.object({
 });
 
 const audiencesOf = perSettings(({ PUBLIC_URL, AGENT_TOKEN_AUDIENCE }): string[] => {
-  // On loopback, both names for it are this server.
-  const twin = PUBLIC_URL.replace(/(?<=\/\/)(localhost|127\.0\.0\.1)(?=:|$)/, (host) =>
-    host === "localhost" ? "127.0.0.1" : "localhost",
-  );
-  const own = [PUBLIC_URL, twin].flatMap((base) => [base, base + TOKEN_PATH, `${base}/agents/token`]);
+  const own = withLoopbackTwin(PUBLIC_URL).flatMap((base) => [
+    base,
+    base + TOKEN_PATH,
+    `${base}/agents/token`,
+  ]);
   return AGENT_TOKEN_AUDIENCE ? [withoutTrailingSlash(AGENT_TOKEN_AUDIENCE), ...own] : own;
 });
 

@@ -1,5 +1,5 @@
 import { decodeBase64, utf8 } from "../../shared/encoding.ts";
-import { importKey, type PublicJwk } from "../../shared/keys/key.ts";
+import { importKey, type PublicJwk, signatureAlgorithm } from "../../shared/keys/key.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
 import { buildSigningInput, CHALLENGE_ALGORITHMS } from "../../shared/signing-input.ts";
 import { nowSeconds } from "../../shared/time.ts";
@@ -41,8 +41,7 @@ async function proveWith(settings: Settings, request: LoginRequest, keys: Proven
   const message = utf8(buildSigningInput({ nonce, did, authority: settings.JWT_AUTHORITY, expiresAt }));
   for (const key of candidates) {
     if (signature?.length !== SIGNATURE_BYTES) break;
-    const algorithm =
-      key.publicKey.crv === "P-256" ? { name: "ECDSA", hash: "SHA-256" } : { name: "Ed25519" };
+    const algorithm = signatureAlgorithm(key.publicKey);
     if (await crypto.subtle.verify(algorithm, await importKey(key.publicKey), signature, message))
       return { key };
   }

@@ -5,7 +5,7 @@ import { isSignedBy, type UnverifiedJwt } from "../../shared/jws.ts";
 import { importKey, KeyError } from "../../shared/keys/key.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
 import { nowSeconds } from "../../shared/time.ts";
-import { withoutTrailingSlash } from "../../shared/url.ts";
+import { withLoopbackTwin, withoutTrailingSlash } from "../../shared/url.ts";
 import { tenantOfDid } from "../platform/tenants.ts";
 import { type Claims, type ProvenJwt, readClaims } from "./claims.ts";
 import { refuseForTime, refuseToken, unproven } from "./refusals.ts";
@@ -27,10 +27,10 @@ async function keyOf(multikey: string): Promise<CryptoKey> {
 }
 
 function checkAudience(settings: Settings, { audiences }: Claims): string | undefined {
-  const ours = [toDidWeb(settings.PUBLIC_URL), settings.PUBLIC_URL];
+  const ours = withLoopbackTwin(settings.PUBLIC_URL).flatMap((origin) => [toDidWeb(origin), origin]);
   const match = audiences?.find((audience) => ours.includes(withoutTrailingSlash(audience)));
   if (match || (!audiences && !settings.DID_KEY_REQUIRE_AUDIENCE)) return match;
-  throw refuseToken("audience", `The token's aud must be ${ours.join(" or ")}.`);
+  throw refuseToken("audience", `The token's aud must be ${ours.slice(0, 2).join(" or ")}.`);
 }
 
 export async function proveDidKeyJwt(

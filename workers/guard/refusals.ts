@@ -1,3 +1,4 @@
+import { bearerChallenge } from "../../shared/bearer-challenge.ts";
 import type { Mechanism } from "../../shared/settings/callers.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
 import { KeywardError } from "../platform/errors.ts";
@@ -31,24 +32,19 @@ export function requireMechanism(settings: Settings, mechanism: Mechanism): void
   });
 }
 
-/** The RFC 6750 challenge for a 401 or 403. `metadataUrl` is what MCP clients follow (RFC 9728). */
+/** The `WWW-Authenticate` header for a 401 or 403. */
 export function challengeFor(
   settings: Settings,
-  error: KeywardError,
+  { status, code, options }: KeywardError,
   metadataUrl?: string,
 ): Record<string, string> {
-  if (error.status !== 401 && error.status !== 403) return {};
-  const isMissing = error.code === "unauthorized";
-  const parameters = {
-    realm: "keyward",
-    error: isMissing ? undefined : error.status === 401 ? "invalid_token" : "insufficient_scope",
-    scope: error.options.scope?.join(" "),
-    resource_metadata: metadataUrl,
-  };
-  const quoted = Object.entries(parameters).flatMap(([name, value]) => (value ? [`${name}="${value}"`] : []));
-  const basic =
-    error.status === 401 && settings.AUTH_MECHANISMS.includes("basic")
-      ? ', Basic realm="keyward", charset="UTF-8"'
-      : "";
-  return { "WWW-Authenticate": `Bearer ${quoted.join(", ")}${basic}` };
+  if (status !== 401 && status !== 403) return {};
+  const bearer = bearerChallenge({
+    status,
+    hadCredential: code !== "unauthorized",
+    scopes: options.scope,
+    metadataUrl,
+  });
+  const offersBasic = status === 401 && settings.AUTH_MECHANISMS.includes("basic");
+  return { "WWW-Authenticate": offersBasic ? `${bearer}, Basic realm="keyward", charset="UTF-8"` : bearer };
 }

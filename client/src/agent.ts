@@ -1,0 +1,38 @@
+import type { KeyInput } from "../../shared/keys/parse.ts";
+import { createAuthorizedFetch, type Fetch } from "./authorized-fetch.ts";
+import type { Server, ServerOptions } from "./server.ts";
+import { type IssuedToken, TokenHolder } from "./token-holder.ts";
+import { createVault, type Vault } from "./vault.ts";
+
+export interface AgentOptions extends ServerOptions {
+  /** A JWK, PEM text, or the contents of a key file. */
+  privateKey: KeyInput;
+  /** The APIs that may be sent the token, besides Keyward itself. */
+  origins?: (string | URL)[];
+}
+
+export interface Agent {
+  /** A token that is valid now. */
+  token(): Promise<string>;
+  /** Like `fetch`, adding the token for Keyward and `origins`, and for nothing else. */
+  fetch: Fetch;
+  vault: Vault;
+}
+
+export function assembleAgent(
+  server: Server,
+  origins: (string | URL)[],
+  obtain: () => Promise<IssuedToken>,
+): Agent {
+  const holder = new TokenHolder(
+    obtain,
+    server.localNow,
+    server.maxWaitSeconds * 1000 + 2 * server.timeoutMs,
+  );
+  const fetch = createAuthorizedFetch(
+    server,
+    holder,
+    new Set([server.origin, ...origins.map((url) => new URL(url).origin)]),
+  );
+  return { token: () => holder.get(), fetch, vault: createVault(server, fetch) };
+}

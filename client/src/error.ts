@@ -1,0 +1,72 @@
+import { isRecord, parseJson } from "../../shared/encoding.ts";
+
+export interface ErrorDetails {
+  status?: number;
+  reason?: string;
+  hint?: string;
+  retryAfterSeconds?: number;
+  cause?: unknown;
+}
+
+/** A refusal by Keyward, or a failure to reach it. */
+export class KeywardError extends Error {
+  /** The server's error code, or `unreachable` or `bad_reply`. */
+  readonly code: string;
+  readonly status: number | undefined;
+  /** A finer code, such as `clock_skew` or `agent_disabled`. */
+  readonly reason: string | undefined;
+  /** The server's advice on what to do. */
+  readonly hint: string | undefined;
+  readonly retryAfterSeconds: number | undefined;
+
+  constructor(
+    code: string,
+    message: string,
+    { status, reason, hint, retryAfterSeconds, cause }: ErrorDetails = {},
+  ) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.name = "KeywardError";
+    this.code = code;
+    this.status = status;
+    this.reason = reason;
+    this.hint = hint;
+    this.retryAfterSeconds = retryAfterSeconds;
+  }
+}
+
+/** Reads `Retry-After`, which is a number of seconds or a date. */
+export function retryAfterOf({ headers }: Response): number | undefined {
+  const value = headers.get("Retry-After") ?? "";
+  const seconds = /^\d+$/.test(value)
+    ? Number(value)
+    : (Date.parse(value) - (Date.parse(headers.get("Date") ?? "") || Date.now())) / 1000;
+  return Number.isNaN(seconds) ? undefined : Math.max(0, seconds);
+}
+
+/** Reads either of the server's two shapes of error. */
+export async function errorFrom(response: Response): Promise<KeywardError> {
+  const json = parseJson(await response.text().catch(() => ""));
+  const text = (...names: string[]): string | undefined =>
+    names.map((name) => (isRecord(json) ? json[name] : undefined)).find((value) => typeof value === "string");
+  const { status } = response;
+  const message =
+    text("error_description", "message") ??
+    `The server answered ${status}, and not as Keyward would. Check the URL.`;
+  const details = {
+    status,
+    reason: text("reason"),
+    hint: text("hint"),
+    retryAfterSeconds: retryAfterOf(response),
+  };
+  return new KeywardError(text("errorCode", "error") ?? "bad_reply", message, details);
+}
+
+/** Returns a reply's JSON, or throws the error that it holds. */
+export async function readReply<T>(response: Response): Promise<T> {
+  if (!response.ok) throw await errorFrom(response);
+  const json = parseJson(await response.text().catch(() => ""));
+  if (isRecord(json)) return json as T;
+  throw new KeywardError("bad_reply", "The server's reply is not JSON. Check the URL.", {
+    status: response.status,
+  });
+}

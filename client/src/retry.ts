@@ -1,0 +1,36 @@
+import { retryAfterOf } from "./error.ts";
+
+const MAX_RETRIES = 3;
+export const DEFAULT_MAX_WAIT_SECONDS = 60;
+
+function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      clearTimeout(timer);
+      reject(signal?.reason);
+    };
+    const timer = setTimeout(() => {
+      signal?.removeEventListener("abort", abort);
+      resolve();
+    }, milliseconds);
+    if (signal?.aborted) abort();
+    else signal?.addEventListener("abort", abort, { once: true });
+  });
+}
+
+/** Sends again after a 429 or 503 that says when to, for as long as the waits fit the budget. */
+export async function honouringRetryAfter(
+  send: () => Promise<Response>,
+  maxWaitSeconds: number,
+  signal?: AbortSignal,
+): Promise<Response> {
+  for (let [retries, waited] = [0, 0]; ; retries++) {
+    const response = await send();
+    const wait = response.status === 429 || response.status === 503 ? retryAfterOf(response) : undefined;
+    if (wait === undefined || retries === MAX_RETRIES || waited + wait > maxWaitSeconds) return response;
+    await response.body?.cancel();
+    waited += wait;
+    // A little later than told, so that a crowd does not return as one.
+    await pause(wait * 1000 + Math.random() * 250, signal);
+  }
+}

@@ -1,0 +1,78 @@
+import { isLoopbackHost, parseUrl } from "../../shared/url.ts";
+import { KeywardError, readReply } from "./error.ts";
+import { DEFAULT_MAX_WAIT_SECONDS, honouringRetryAfter } from "./retry.ts";
+
+export interface ServerOptions {
+  /** Where Keyward is: its `PUBLIC_URL`. */
+  url: string | URL;
+  fetch?: (request: Request) => Promise<Response>;
+  /** This machine's clock, in milliseconds. */
+  now?: () => number;
+  /** For each request to Keyward. 15,000 by default. */
+  timeoutMs?: number;
+  /** How long one call may spend honouring `Retry-After`. 60 by default. */
+  maxWaitSeconds?: number;
+}
+
+export const DEFAULT_TIMEOUT_MS = 15_000;
+
+export function originOf(url: string | URL): string {
+  const parsed = parseUrl(String(url).trim());
+  if (parsed?.protocol === "https:" || (parsed?.protocol === "http:" && isLoopbackHost(parsed.hostname)))
+    return parsed.origin;
+  throw new KeywardError(
+    "invalid_url",
+    "Keyward's URL must start with https://, or with http:// on loopback.",
+  );
+}
+
+/** One Keyward deployment, and how far its clock is from ours. */
+export class Server {
+  readonly origin: string;
+  readonly localNow: () => number;
+  readonly maxWaitSeconds: number;
+  readonly timeoutMs: number;
+  readonly fetch: (request: Request) => Promise<Response>;
+  #offsetMs = 0;
+
+  constructor(options: ServerOptions) {
+    this.origin = originOf(options.url);
+    this.localNow = options.now ?? (() => Date.now());
+    this.maxWaitSeconds = options.maxWaitSeconds ?? DEFAULT_MAX_WAIT_SECONDS;
+    this.timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    // Workers refuse a fetch that is called as another object's method.
+    this.fetch = (request) => (options.fetch ?? fetch)(request);
+  }
+
+  /** The server's time in seconds, as well as it is known. */
+  nowSeconds(): number {
+    return Math.floor((this.localNow() + this.#offsetMs) / 1000);
+  }
+
+  unreachable(cause: unknown): KeywardError {
+    return new KeywardError("unreachable", `Keyward did not answer at ${this.origin}.`, { cause });
+  }
+
+  /** Sends one request, and follows no redirect. */
+  async send(path: string, init: RequestInit = {}): Promise<Response> {
+    const request = new Request(this.origin + path, {
+      signal: AbortSignal.timeout(this.timeoutMs),
+      ...init,
+      redirect: "manual",
+    });
+    const response = await this.fetch(request).catch((cause: unknown) => {
+      throw this.unreachable(cause);
+    });
+    const date = Date.parse(response.headers.get("Date") ?? "");
+    if (date) this.#offsetMs = date - this.localNow();
+    return response;
+  }
+
+  /** GETs, or POSTs JSON. The body is built anew for each try, so a signature in it is always fresh. */
+  async call<T>(path: string, buildBody?: () => unknown): Promise<T> {
+    const headers = { "Content-Type": "application/json" };
+    const send = async (): Promise<Response> =>
+      this.send(path, buildBody && { method: "POST", headers, body: JSON.stringify(await buildBody()) });
+    return readReply(await honouringRetryAfter(send, this.maxWaitSeconds));
+  }
+}

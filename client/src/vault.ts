@@ -1,0 +1,86 @@
+import { base64 } from "@scure/base";
+import type { Fetch } from "./authorized-fetch.ts";
+import { KeywardError, readReply } from "./error.ts";
+import type { Server } from "./server.ts";
+
+/** Name the connection by `connectionId`, or by its provider's id as `service`. */
+export interface VaultCall {
+  connectionId?: string;
+  service?: string;
+  method?: string;
+  url: string;
+  query?: Record<string, string | number | boolean | (string | number)[]>;
+  headers?: Record<string, string>;
+  /** Text and bytes are sent as they are, and anything else as JSON. */
+  body?: unknown;
+}
+
+export interface VaultReply<Body = unknown> {
+  /** The provider's status. Its errors are returned, not thrown. */
+  status: number;
+  headers: Record<string, string>;
+  /** Parsed JSON, text, or a Uint8Array. */
+  body: Body;
+  auditId: string;
+  /** The likely cause of a 401, and what to do about it. */
+  cause?: string;
+  hint?: string;
+}
+
+export interface VaultToken {
+  accessToken: string;
+  expiresIn: number;
+  auditId: string;
+}
+
+export interface Vault {
+  call<Body = unknown>(call: VaultCall): Promise<VaultReply<Body>>;
+  /** `name` is `<provider>/<tool>`. */
+  tool<Body = unknown>(
+    name: string,
+    input?: Record<string, unknown>,
+    options?: { connectionId?: string },
+  ): Promise<VaultReply<Body>>;
+  /** Gets the provider's short-lived JWT instead of making the call. The grant needs `allowMint`. */
+  mint(call: Partial<VaultCall>): Promise<VaultToken>;
+}
+
+/** Past the longest that the server may be set to wait for a provider. */
+const TIMEOUT_MS = 135_000;
+
+function toWire({ method = "GET", body, ...call }: Partial<VaultCall>): object {
+  return {
+    ...call,
+    method,
+    ...(body instanceof Uint8Array ? { body: base64.encode(body), bodyEncoding: "base64" } : { body }),
+  };
+}
+
+export function createVault(server: Server, fetch: Fetch): Vault {
+  async function execute<T>(request: object): Promise<T> {
+    const init = {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify(request),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    };
+    const response = await fetch(`${server.origin}/v1/vault/execute`, init).catch((error: unknown) => {
+      throw error instanceof KeywardError ? error : server.unreachable(error);
+    });
+    return readReply(response);
+  }
+
+  async function call<Body>(request: object): Promise<VaultReply<Body>> {
+    const { bodyEncoding, ...reply } = await execute<VaultReply<Body> & { bodyEncoding: string }>({
+      model: "B",
+      ...request,
+    });
+    return bodyEncoding === "base64" ? { ...reply, body: base64.decode(String(reply.body)) as Body } : reply;
+  }
+
+  return {
+    call: (request) => call(toWire(request)),
+    tool: (tool, input, options) => call({ ...options, tool, input }),
+    mint: (request) => execute({ model: "A", ...toWire(request) }),
+  };
+}
