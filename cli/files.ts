@@ -1,12 +1,21 @@
-import { closeSync, fsyncSync, openSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  createReadStream,
+  fsyncSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from "node:fs";
 import { resolve } from "node:path";
 import { buffer } from "node:stream/consumers";
-import { decodeTextFile } from "../shared/encoding.ts";
+import { decodeTextFile, detectEncoding } from "../shared/encoding.ts";
 import { CliError, codeOf } from "./errors.ts";
 
 const FILE_FAULTS: Record<string, string> = {
   ENOENT: "there is no such file or folder",
   EACCES: "permission is denied",
+  EEXIST: "it already exists",
   EISDIR: "it is a folder",
 };
 
@@ -41,15 +50,30 @@ export async function readInput(path: string): Promise<Uint8Array> {
   }
 }
 
+/** Streams the lines of a file of any size, or of standard input for `-`. */
+export async function* readLines(path: string): AsyncGenerator<string> {
+  let decoder: TextDecoder | undefined;
+  let rest = "";
+  try {
+    for await (const chunk of path === "-" ? process.stdin : createReadStream(userPath(path))) {
+      decoder ??= new TextDecoder(detectEncoding(chunk));
+      const lines = (rest + decoder.decode(chunk, { stream: true })).split(/[\r\n]/);
+      rest = lines.pop() ?? "";
+      yield* lines;
+    }
+  } catch (error) {
+    throw fileError("read", path, error);
+  }
+  yield rest;
+}
+
 /** Creates a file that only its owner can read, and returns once it is on disk. Never overwrites. */
 export function createPrivateFile(path: string, content: string): void {
   let file: number;
   try {
     file = openSync(path, "wx", 0o600);
   } catch (error) {
-    throw codeOf(error) === "EEXIST"
-      ? new CliError("usage", `${path} already exists, and was left as it is.`)
-      : fileError("write", path, error);
+    throw fileError("create", path, error);
   }
   writeFileSync(file, content);
   fsyncSync(file);

@@ -1,9 +1,10 @@
+import { existsSync } from "node:fs";
 import { parse } from "dotenv";
 import * as z from "zod";
 import { parseJson } from "../shared/encoding.ts";
 import { SETTING_NAMES, type SettingName } from "../shared/settings/settings.ts";
 import { CliError } from "./errors.ts";
-import { readIfPresent } from "./files.ts";
+import { readIfPresent, userPath } from "./files.ts";
 
 export type RawSettings = Partial<Record<SettingName, string>>;
 
@@ -33,11 +34,22 @@ export function parseSettingsFile(text: string, path: string): Record<string, st
   return parse(tidied);
 }
 
+/** Like {@link readRawSettings}, for a file that the user may have named and that must then exist. */
+export function readNamedSettings(file: string | undefined): ReturnType<typeof readRawSettings> {
+  if (file === undefined) return readRawSettings(DEV_VARS);
+  if (!existsSync(userPath(file))) throw new CliError("usage", `Can't read ${file}: there is no such file.`);
+  // The file alone: it describes a deployment, which does not see this shell's variables.
+  return readRawSettings(userPath(file), {});
+}
+
 /** The settings in a file, if it exists, overridden by those in the environment. */
-export function readRawSettings(path: string): { settings: RawSettings; unknownNames: string[] } {
+export function readRawSettings(
+  path: string,
+  env: NodeJS.ProcessEnv = process.env,
+): { settings: RawSettings; unknownNames: string[] } {
   const fromFile = parseSettingsFile(readIfPresent(path) ?? "", path);
   const unknownNames = Object.keys(fromFile).filter(
     (name) => /^[A-Z][A-Z_]{2,40}$/.test(name) && !SETTING_NAMES.some((known) => known === name),
   );
-  return { settings: { ...pickSettings(fromFile), ...pickSettings(process.env) }, unknownNames };
+  return { settings: { ...pickSettings(fromFile), ...pickSettings(env) }, unknownNames };
 }

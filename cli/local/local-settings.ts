@@ -3,7 +3,7 @@ import { CliError } from "../errors.ts";
 import type { RawSettings } from "../settings-file.ts";
 
 /** Stands in while the embedded database has not started. */
-const EMBEDDED_URL = "postgresql://keyward@embedded.invalid/keyward";
+export const EMBEDDED_URL = "postgresql://keyward@embedded.invalid/keyward";
 
 export interface LocalPlace {
   url: string;
@@ -36,7 +36,7 @@ export function checkLocalSettings(raw: RawSettings): Settings {
 }
 
 /** The key to show the user: the operator's, if there is one. */
-export function findAdminKey({
+export function chooseAdminKey({
   AUTH_ADMIN_API_KEYS: admins,
   TENANT_API_KEYS: bound,
 }: Settings): string | undefined {

@@ -8,7 +8,7 @@ import { migratePostgres } from "../migrations.ts";
 import type { RawSettings } from "../settings-file.ts";
 import { startBridge } from "./bridge.ts";
 import { openEmbeddedBackend } from "./embedded-backend.ts";
-import { checkLocalSettings, findAdminKey, withLocalDefaults } from "./local-settings.ts";
+import { checkLocalSettings, chooseAdminKey, withLocalDefaults } from "./local-settings.ts";
 import { probePort } from "./ports.ts";
 import { openPostgresBackend } from "./postgres-backend.ts";
 import { loadLocalSecrets, lockStateFolder } from "./state-folder.ts";
@@ -114,7 +114,7 @@ async function run(
   defer(() => clearInterval(cron));
   fireCron();
 
-  const adminKey = findAdminKey(settings);
+  const adminKey = chooseAdminKey(settings);
   lock.announce({ ...place, adminKey });
   onReady({ url: place.url, adminKey });
   await Promise.race([once(stop, "abort"), wrangler.exited]);

@@ -1,0 +1,28 @@
+import * as z from "zod";
+import { decodeTextFile, parseJson } from "../shared/encoding.ts";
+import type { PrivateJwk } from "../shared/keys/key.ts";
+import { parsePrivateKey } from "../shared/keys/parse.ts";
+
+export const DEFAULT_AGENT_FILE = "keyward-agent.json";
+
+/** What `keyward enroll` saves. A stored format; its fields are also `createAgent`'s options. */
+export interface AgentFile {
+  url?: string;
+  /** Missing until the server has accepted the key. */
+  agentId?: string;
+  privateKey: PrivateJwk;
+}
+
+const details = z.object({ url: z.string().optional(), agentId: z.string().optional() }).catch({});
+
+/** Reads an agent file, or a bare private key in any form. */
+export function parseAgentFile(bytes: Uint8Array): AgentFile {
+  return {
+    ...details.parse(parseJson(decodeTextFile(bytes).trim())),
+    privateKey: parsePrivateKey(bytes).jwk,
+  };
+}
+
+export function formatAgentFile({ url, agentId, privateKey }: AgentFile): string {
+  return `${JSON.stringify({ version: 1, url, agentId, privateKey }, null, 2)}\n`;
+}

@@ -1,0 +1,127 @@
+import { createWriteStream, openSync, rmSync } from "node:fs";
+import { pipeline } from "node:stream/promises";
+import type { Command } from "commander";
+import { verifyExport } from "../../shared/ledger/verify-export.ts";
+import type { LedgerPage, LedgerVerdict } from "../../shared/wire/ledger.ts";
+import { type Admin, connectAdmin, toQuery, withAdmin } from "../admin.ts";
+import { CliError, EXIT_CODES } from "../errors.ts";
+import { fileError, readLines, userPath } from "../files.ts";
+import { action, collect, type GlobalOptions } from "../options.ts";
+import { print, table } from "../output.ts";
+import { loadVerifyingKeys } from "../verifying-keys.ts";
+
+interface VerifyOptions extends GlobalOptions {
+  key?: string[];
+  secretFile?: string;
+  checkpoint?: string[];
+}
+
+const PROGRESS_ROWS = 50_000;
+
+function reportProgress(verified: number, total: number): void {
+  console.error(`Verified ${verified.toLocaleString("en")} of ${total.toLocaleString("en")} rows...`);
+}
+
+async function verifyOnline(admin: Admin): Promise<LedgerVerdict> {
+  for (let from = 1; ; ) {
+    const verdict = await admin.call<LedgerVerdict>(
+      "GET",
+      `/admin/ledger/verify?from=${from}&limit=${4 * PROGRESS_ROWS}`,
+    );
+    if (verdict.next === undefined) return verdict;
+    reportProgress(verdict.next - 1, verdict.total);
+    from = verdict.next;
+  }
+}
+
+async function verifyOffline(options: VerifyOptions, file: string): Promise<LedgerVerdict> {
+  const keys = await loadVerifyingKeys(options.key ?? [], options.secretFile);
+  async function* lines(): AsyncGenerator<string> {
+    for (const path of [...(options.checkpoint ?? []), file]) yield* readLines(path);
+  }
+  return verifyExport(lines(), keys, {
+    onProgress: (verified, total) => verified % PROGRESS_ROWS === 0 && reportProgress(verified, total),
+  });
+}
+
+async function verify(options: VerifyOptions, file?: string): Promise<void> {
+  if (!file && (options.key || options.secretFile || options.checkpoint))
+    throw new CliError("usage", "Those options are for an export; name its file too.");
+  const verdict = file ? await verifyOffline(options, file) : await verifyOnline(await connectAdmin(options));
+  print(
+    options,
+    verdict,
+    verdict.ok
+      ? `The ledger is intact: ${verdict.total} rows.`
+      : `The ledger is broken at row ${verdict.firstBroken}. ${verdict.reason}`,
+  );
+  if (!verdict.ok) process.exitCode = EXIT_CODES.failed;
+}
+
+async function* downloadPieces(admin: Admin): AsyncGenerator<Uint8Array> {
+  for (let path: string | undefined = "/admin/ledger/export"; path; ) {
+    const response = await admin.download(path);
+    yield* response.body ?? [];
+    path = /^<(\/admin\/ledger\/export\?[^>]*)>/.exec(response.headers.get("Link") ?? "")?.[1];
+  }
+}
+
+async function exportTo(admin: Admin, _: GlobalOptions, file = ""): Promise<[unknown, string[]]> {
+  let fd: number;
+  try {
+    fd = openSync(userPath(file), "wx", 0o600);
+  } catch (error) {
+    throw fileError("create", file, error);
+  }
+  await pipeline(downloadPieces(admin), createWriteStream("", { fd })).catch((error: unknown) => {
+    rmSync(userPath(file));
+    throw error instanceof TypeError
+      ? new CliError("unavailable", "The download broke off, and was discarded.")
+      : error;
+  });
+  return [{ file }, [`Saved the ledger to ${file}.`]];
+}
+
+export function addLedgerCommands(program: Command): void {
+  const ledger = program.command("ledger").description("read, export and verify the ledger");
+  ledger
+    .command("list")
+    .description("show the latest decisions")
+    .option("--subject <id>", "an agent's id, a DID or a connection's id")
+    .option("--decision <name>", "such as mint, or reject_* for all refusals")
+    .option("--since <time>", "a date, or an ISO 8601 time")
+    .option("--limit <number>", "how many", "50")
+    .action(
+      withAdmin<Record<"subject" | "decision" | "since" | "limit", string>>(
+        async (admin, { subject, decision, since, limit }) => {
+          const page = await admin.call<LedgerPage>(
+            "GET",
+            `/admin/ledger?${toQuery({ subject, decision, since, limit })}`,
+          );
+          const rows = page.entries.map((entry) => [
+            entry.at,
+            entry.tenant,
+            entry.decision,
+            entry.subject,
+            String(entry.detail.why ?? ""),
+          ]);
+          return [page, table([["TIME", "TENANT", "DECISION", "SUBJECT", "WHY"], ...rows])];
+        },
+      ),
+    );
+  ledger
+    .command("export <file>")
+    .description("save the whole chain as JSON Lines")
+    .action(withAdmin(exportTo));
+  ledger
+    .command("verify [export]")
+    .description("check the server's chain, or check an export offline")
+    .option("--key <file>", "the server's JWKS or public key; may be repeated", collect)
+    .option("--secret-file <file>", "under HS256, where JWT_SECRET is (default: JWT_SECRET)")
+    .option(
+      "--checkpoint <file>",
+      "an earlier checkpoint that the export must agree with; may be repeated",
+      collect,
+    )
+    .action(action(verify));
+}
