@@ -4,6 +4,15 @@ import { defineConfig } from "vitest/config";
 const client = (file: string): string => fileURLToPath(new URL(`client/src/${file}`, import.meta.url));
 
 export default defineConfig({
+  plugins: [
+    {
+      // The route table imports these as text, which wrangler's bundler supports and Vite does not.
+      name: "assets-as-text",
+      enforce: "pre",
+      resolveId: (id) => (/^\.\/assets\//.test(id) ? "\0asset" : undefined),
+      load: (id) => (id === "\0asset" ? 'export default "";' : undefined),
+    },
+  ],
   resolve: { alias: { "keyward-client/hono": client("hono.ts"), "keyward-client": client("index.ts") } },
   test: {
     include: ["tests/**/*.test.ts"],

@@ -10,6 +10,8 @@ import { packagePath } from "../cli/package.ts";
 /** A Worker as `wrangler deploy` would upload it. */
 export interface Bundle {
   script: string;
+  /** An entry module to run in its place, which can import it as `./index.js`. */
+  wrapper?: string;
   compatibilityDate: string;
   compatibilityFlags: string[];
   /** Class names by binding. */

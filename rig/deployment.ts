@@ -42,9 +42,15 @@ export interface Deployment {
   stop(): Promise<void>;
 }
 
-export function asWorker({ script, compatibilityDate, compatibilityFlags }: Bundle): V4WorkerOptions {
+export function asWorker({
+  script,
+  wrapper,
+  compatibilityDate,
+  compatibilityFlags,
+}: Bundle): V4WorkerOptions {
+  const sources = Object.entries({ ...(wrapper && { "wrapper.js": wrapper }), "index.js": script });
   return {
-    modules: [{ type: "ESModule", path: "index.js", contents: script }],
+    modules: sources.map(([path, contents]) => ({ type: "ESModule", path, contents })),
     compatibilityDate,
     compatibilityFlags,
   };

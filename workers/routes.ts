@@ -1,5 +1,6 @@
 import { agentRoutes } from "./agents/routes.ts";
 import { challengeRoutes } from "./challenge/routes.ts";
+import { dashboardRoutes } from "./dashboard/routes.ts";
 import { discoveryRoutes } from "./discovery/routes.ts";
 import { federationRoutes } from "./federation/routes.ts";
 import { guardRoutes } from "./guard/routes.ts";
@@ -24,4 +25,4 @@ const apiRoutes: Route[] = [
 ];
 
 /** Everything that the Worker serves. */
-export const routes: Route[] = [...apiRoutes];
+export const routes: Route[] = [...apiRoutes, ...dashboardRoutes];

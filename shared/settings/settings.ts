@@ -4,6 +4,7 @@ import { callerSettings } from "./callers.ts";
 import { deploymentSettings } from "./deployment.ts";
 import { federationSettings } from "./federation.ts";
 import { issuanceSettings } from "./issuance.ts";
+import { loginSettings } from "./login.ts";
 import { findUnfetchable, isSettingFault } from "./parsers.ts";
 import { vaultSettings } from "./vault.ts";
 
@@ -13,6 +14,7 @@ const PARSERS = {
   ...issuanceSettings,
   ...federationSettings,
   ...vaultSettings,
+  ...loginSettings,
 };
 
 export type SettingName = keyof typeof PARSERS;
@@ -67,6 +69,19 @@ function findConflicts(parsed: Parsed, authority: string): [SettingName, string 
         peers.map(({ jwksUrl }) => jwksUrl),
         origins,
       ),
+    ],
+    ["LOGIN_ISSUER", findUnfetchable([parsed.LOGIN_ISSUER], origins)],
+    [
+      "LOGIN_ISSUER",
+      !parsed.LOGIN_ISSUER && parsed.LOGIN_CLIENT_ID && "is not set, though LOGIN_CLIENT_ID is.",
+    ],
+    [
+      "LOGIN_CLIENT_ID",
+      parsed.LOGIN_ISSUER && !parsed.LOGIN_CLIENT_ID && "is not set, though LOGIN_ISSUER is.",
+    ],
+    [
+      "LOGIN_USERS",
+      parsed.LOGIN_ISSUER && parsed.LOGIN_USERS.length === 0 && "is empty, so nobody could sign in.",
     ],
     ["REVOCATION_FEEDS", feeds.some(isOurs) && ownName],
     [

@@ -36,7 +36,12 @@ function hashSortedJson(body: Uint8Array): string {
   if (typeof json !== "object" || json === null || Object.keys(json).length === 0) return "";
   const inOrder = (_: string, value: unknown): unknown =>
     isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
-  return sha256Hex(JSON.stringify(json, inOrder));
+  try {
+    return sha256Hex(JSON.stringify(json, inOrder));
+  } catch {
+    // Nested too deep to sort. The provider, not we, may refuse it.
+    return sha256Hex(body);
+  }
 }
 
 /** The values that templates can use. Each is the same every time that it is asked for. */

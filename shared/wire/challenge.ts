@@ -60,7 +60,7 @@ export const pinPage = z.object({ pins: z.array(pin), nextCursor: z.string().nul
 export type PinPage = z.infer<typeof pinPage>;
 
 export const newBlock = z.object({
-  did: identifier.describe("A DID, or the subject of a peer's tokens"),
+  did: identifier.trim().min(1).describe("A DID, or the subject of a peer's tokens"),
   reason: text(500).optional(),
 });
 export type NewBlock = z.infer<typeof newBlock>;

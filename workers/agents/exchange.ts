@@ -1,4 +1,4 @@
-import { randomSecret, sha256Hex } from "../../shared/encoding.ts";
+import { randomSecret } from "../../shared/encoding.ts";
 import { MAX_ID_BYTES } from "../../shared/limits.ts";
 import { TOKEN_PREFIXES } from "../../shared/prefixes.ts";
 import { nowSeconds } from "../../shared/time.ts";
@@ -7,16 +7,12 @@ import type { TokenReply, TokenRequest } from "../../shared/wire/agents.ts";
 import type { AccessTokenMint } from "../platform/env.ts";
 import { KeywardError } from "../platform/errors.ts";
 import { ledgerDetail } from "../platform/ledger-append.ts";
+import { digestToken } from "../platform/opaque-token.ts";
 import { decideAndCommit } from "../platform/optimistic.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { Ticket } from "../platform/single-use.ts";
 import { acceptAssertion, MAX_LIFETIME_SECONDS, readAssertion, refuseReplay } from "./assertion.ts";
 import { cachedAgent, type KnownAgent, loadAgent } from "./known-agents.ts";
-
-/** A token's public name: enough of its hash to be unique, and of no use as a credential. */
-export function accessTokenId(hash: string): string {
-  return hash.slice(0, 32);
-}
 
 function readResource(text: string | undefined): string | undefined {
   const resource = text === undefined ? undefined : normaliseResource(text);
@@ -47,8 +43,7 @@ function newToken(
   resource: string | undefined,
 ): [string, AccessTokenMint] {
   const token = randomSecret(TOKEN_PREFIXES.agentToken);
-  const hash = sha256Hex(token);
-  const id = accessTokenId(hash);
+  const { id, hash } = digestToken(token);
   const issuedAt = nowSeconds();
   const expiresAt = issuedAt + rt.settings.AGENT_TOKEN_TTL_SECONDS;
   const detail = ledgerDetail(rt, { jti: id, exp: expiresAt, scopes, resource });

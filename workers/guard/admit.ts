@@ -31,13 +31,13 @@ function checkAccess(
 export function admit(
   settings: Settings,
   identity: Identity,
-  headers: Headers,
+  namedTenant: string | null | undefined,
   access: Exclude<Access, "public">,
 ): Caller {
   const concernsOneTenant = access !== "operator" && access !== "feed";
   const caller = resolveTenant(
     identity,
-    headers.get("X-Tenant-Id") || undefined,
+    namedTenant || undefined,
     settings.AUTH_REQUIRE_TENANT && concernsOneTenant,
   );
   checkAccess(identity, access);

@@ -1,10 +1,9 @@
 import { and, eq } from "drizzle-orm";
-import { sha256Hex } from "../../shared/encoding.ts";
 import { nowSeconds } from "../../shared/time.ts";
-import { accessTokenId } from "../agents/exchange.ts";
 import type { Identity } from "../platform/caller.ts";
 import { onlyRow } from "../platform/database.ts";
 import { type Leased, leasedCache } from "../platform/lease.ts";
+import { digestToken, type TokenDigest } from "../platform/opaque-token.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { accessTokens, agents } from "../platform/schema/agents.ts";
 import { deploymentState } from "../platform/schema/revocation.ts";
@@ -12,7 +11,7 @@ import { unproven } from "./refusals.ts";
 
 const readCached = leasedCache<Identity>(5000);
 
-async function load({ db, settings }: Runtime, hash: string): Promise<Leased<Identity>> {
+async function load({ db, settings }: Runtime, digest: TokenDigest): Promise<Leased<Identity>> {
   const { id, agentId, scopes, resource, issuedAt, expiresAt } = accessTokens;
   const { epoch, token, agent } = onlyRow(
     await db
@@ -22,7 +21,7 @@ async function load({ db, settings }: Runtime, hash: string): Promise<Leased<Ide
         agent: { tenant: agents.tenant, scopes: agents.scopes },
       })
       .from(deploymentState)
-      .leftJoin(accessTokens, and(eq(id, accessTokenId(hash)), eq(accessTokens.hash, hash)))
+      .leftJoin(accessTokens, and(eq(id, digest.id), eq(accessTokens.hash, digest.hash)))
       .leftJoin(
         agents,
         and(eq(agents.id, agentId), eq(agents.epoch, accessTokens.epoch), eq(agents.status, "active")),
@@ -49,8 +48,8 @@ async function load({ db, settings }: Runtime, hash: string): Promise<Leased<Ide
 }
 
 export async function identifyAgentToken(rt: Runtime, token: string): Promise<Identity> {
-  const hash = sha256Hex(token);
-  const identity = await readCached(rt, hash, () => load(rt, hash));
+  const digest = digestToken(token);
+  const identity = await readCached(rt, digest.hash, () => load(rt, digest));
   if (!identity || (identity.principal.expiresAt ?? 0) <= nowSeconds()) throw unproven();
   return identity;
 }

@@ -12,6 +12,7 @@ import { identifyBasic } from "./basic.ts";
 import { identifyJwt } from "./jwt.ts";
 import type { Presented } from "./presented.ts";
 import { missingCredential, refuseToken, requireMechanism, unproven } from "./refusals.ts";
+import { identifyUserToken } from "./user-token.ts";
 
 const ANONYMOUS: Identity = {
   principal: { type: "anonymous", id: "anonymous", tenant: DEFAULT_TENANT, scopes: [], isAdmin: false },
@@ -24,6 +25,7 @@ export async function identifyBearer(rt: Runtime, source: Source, token: string)
     requireMechanism(rt.settings, "agent_token");
     return identifyAgentToken(rt, token);
   }
+  if (token.startsWith(TOKEN_PREFIXES.userToken)) return identifyUserToken(rt, token);
   if (token.startsWith(TOKEN_PREFIXES.bootstrapSecret)) {
     throw refuseToken(
       "token_type",

@@ -44,7 +44,7 @@ export async function authenticateOverRpc(
     const caller = admit(
       rt.settings,
       await identify(rt, presented, { allowAnonymous: true }),
-      presented.headers,
+      presented.headers.get("X-Tenant-Id"),
       "anyone",
     );
     checkRequirements(rt.settings, caller, needs);

@@ -28,7 +28,7 @@ export function resolveTenant(identity: Identity, named: string | undefined, isR
   if (named && named !== principal.tenant) {
     throw new KeywardError(
       "tenant_mismatch",
-      "X-Tenant-Id is not the tenant that the credential is bound to.",
+      "The tenant that was named is not the one that the credential is bound to.",
     );
   }
   return { ...identity, spansTenants: isOperator };

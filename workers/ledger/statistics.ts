@@ -1,8 +1,9 @@
 // Reads the sealer's counts and a capped number of unsealed rows, so no cost here grows with the ledger.
 import { sql } from "drizzle-orm";
+import type { Caller } from "../platform/caller.ts";
 import { onlyRow } from "../platform/database.ts";
 import type { Runtime } from "../platform/runtime.ts";
-import { ledger, ledgerState, ledgerTotals } from "../platform/schema/ledger.ts";
+import { ledger, ledgerHours, ledgerState, ledgerTotals } from "../platform/schema/ledger.ts";
 
 const UNSEALED = sql`(select at_ms, tenant, decision from ${ledger} where seq is null order by id limit 100000) as unsealed`;
 
@@ -24,5 +25,25 @@ export async function countDecisions({ db }: Runtime): Promise<DecisionCount[]> 
       select decision, count as sealed, 0 as unsealed from ${ledgerTotals}
       union all select decision, 0, 1 from ${UNSEALED}
     ) as counts group by decision order by decision`);
+  return rows;
+}
+
+export type Activity = { startMs: number; decision: string; count: number };
+
+/** The caller's decisions since `fromMs`, in buckets of a whole number of hours. */
+export async function readActivity(
+  { db }: Runtime,
+  caller: Caller,
+  fromMs: number,
+  bucketMs: number,
+): Promise<Activity[]> {
+  const { rows } = await db.execute<Activity>(sql`
+    select (at_ms - at_ms % ${bucketMs})::float8 as "startMs", decision, sum(count)::float8 as count
+    from (
+      select hour_ms as at_ms, tenant, decision, count from ${ledgerHours}
+      union all select at_ms, tenant, decision, 1 from ${UNSEALED}
+    ) as counts
+    where at_ms >= ${fromMs} and ${caller.spansTenants ? sql`true` : sql`tenant = ${caller.principal.tenant}`}
+    group by 1, 2`);
   return rows;
 }

@@ -47,7 +47,8 @@ async function run(route: Route, exchange: Exchange, progress: Progress): Promis
       (await route.identify?.(exchange, fields)) ??
       (await identify(rt, { url, headers, source }, { allowAnonymous: route.access === "anyone" }));
     progress.identity = identity;
-    caller = admit(rt.settings, identity, headers, route.access);
+    const tenant = route.tenantParameter ? c.req.query(route.tenantParameter) : headers.get("X-Tenant-Id");
+    caller = admit(rt.settings, identity, tenant, route.access);
     progress.identity = caller;
     if (!route.speaksForOthers) checkRequirements(rt.settings, caller, {});
   }

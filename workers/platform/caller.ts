@@ -19,6 +19,8 @@ export interface Identity {
   isOperator?: boolean;
   /** May read the revocation feed and do nothing else. */
   isFeedReader?: boolean;
+  /** For showing to the person themselves. */
+  displayName?: string;
 }
 
 /** An identity after the tenant rules. `principal.tenant` is the tenant that it acts in. */

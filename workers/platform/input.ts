@@ -1,5 +1,5 @@
 import type * as z from "zod";
-import { decodeUtf8, isRecord, parseJson } from "../../shared/encoding.ts";
+import { decodeUtf8, isRecord, parseJson, splitOnce } from "../../shared/encoding.ts";
 import { describeIssues } from "../../shared/wire/fields.ts";
 import { KeywardError } from "./errors.ts";
 import { readAtMost } from "./streams.ts";
@@ -23,8 +23,21 @@ export function parseForm(text: string): Fields {
   return Object.fromEntries(fields);
 }
 
+/** A form has no objects, so a field `a.b` stands for the member `b` of `a`. */
+function nestDottedFields(fields: Fields): Fields {
+  const dotted = Object.entries(fields).flatMap(([name, value]) => {
+    const [outer, inner] = splitOnce(name, ".");
+    return inner === undefined ? [] : [{ outer, member: [inner, value] as const }];
+  });
+  const objects = [...Map.groupBy(dotted, ({ outer }) => outer)].map(([outer, group]) => [
+    outer,
+    Object.fromEntries(group.map(({ member }) => member)),
+  ]);
+  return { ...Object.fromEntries(objects), ...fields };
+}
+
 /** Reads a request's body, refusing one past `maxBytes` without holding it. */
-export async function readBytes(request: Request, maxBytes: number): Promise<Uint8Array> {
+async function readBytes(request: Request, maxBytes: number): Promise<Uint8Array> {
   const declared = Number(request.headers.get("Content-Length") ?? Number.NaN);
   let bytes: Uint8Array | undefined;
   try {
@@ -44,7 +57,7 @@ export async function readFields(request: Request, maxBytes: number): Promise<Fi
   if (text === "") return {};
   const type = request.headers.get("Content-Type") ?? "";
   if (/^multipart/i.test(type)) throw invalidRequest("The body must be JSON or form-encoded, not multipart.");
-  if (!/^[{[]/.test(text) && !/json/i.test(type)) return parseForm(text);
+  if (!/^[{[]/.test(text) && !/json/i.test(type)) return nestDottedFields(parseForm(text));
   const json = parseJson(text);
   if (isRecord(json)) return json;
   throw invalidRequest(

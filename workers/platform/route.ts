@@ -63,6 +63,8 @@ export interface RouteSpec<A extends Access, Body, Query, Reply> {
   isQuiet?: boolean;
   /** A way in besides the `Authorization` header. Returns undefined when the request doesn't use it. */
   identify?: (exchange: Exchange, readFields: () => Promise<Fields>) => Promise<Identity | undefined>;
+  /** Where the operator names a tenant, in place of `X-Tenant-Id`. */
+  tenantParameter?: string;
   /** Replaces the JSON rendering of errors. */
   renderError?: (error: KeywardError, c: AppContext) => Response | Promise<Response>;
   handle(input: RouteInput<A, Body, Query>): Promise<NoInfer<Reply> | Response> | NoInfer<Reply> | Response;

@@ -1,18 +1,18 @@
 import { and, eq, type SQL, type SQLWrapper, sql } from "drizzle-orm";
-import { sha256Hex } from "../../shared/encoding.ts";
 import { looksLikeJwt } from "../../shared/jws.ts";
 import { TOKEN_PREFIXES } from "../../shared/prefixes.ts";
 import { nowSeconds } from "../../shared/time.ts";
 import type { RevokeRequest } from "../../shared/wire/revocation.ts";
-import { accessTokenId } from "../agents/exchange.ts";
 import { proveJwt } from "../guard/jwt.ts";
 import { actorOf, type Caller, canSeeTenant } from "../platform/caller.ts";
 import { isRefusal } from "../platform/errors.ts";
 import { outwaitLeases } from "../platform/lease.ts";
 import { insertLedgerRows } from "../platform/ledger-append.ts";
+import { digestToken } from "../platform/opaque-token.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { accessTokens, agents } from "../platform/schema/agents.ts";
 import { issuedJwts } from "../platform/schema/challenge.ts";
+import { sessions } from "../platform/schema/login.ts";
 import { revokedTokens } from "../platform/schema/revocation.ts";
 import { RETENTION_SECONDS, revokeIssuedJwts } from "./cut-off.ts";
 
@@ -35,6 +35,16 @@ function ofAccessToken(caller: Caller, id: string): Revocation {
   const statement = sql`delete from ${accessTokens} using ${agents}
     where ${accessTokens.id} = ${id} and ${agents.id} = ${accessTokens.agentId} and ${isAllowed}
     returning ${agents.id} as subject, ${agents.tenant}`;
+  return { jti: id, statement, tenant: sql`tenant` };
+}
+
+function ofSession(caller: Caller, id: string): Revocation {
+  const isAllowed = mayRevoke(
+    caller,
+    sessions.tenant,
+    caller.principal.type === "user" && eq(sessions.subject, caller.principal.id),
+  );
+  const statement = sql`delete from ${sessions} where id = ${id} and ${isAllowed} returning subject, tenant`;
   return { jti: id, statement, tenant: sql`tenant` };
 }
 
@@ -68,10 +78,11 @@ async function findRevocations(
   caller: Caller,
   { token, jti = "" }: RevokeRequest,
 ): Promise<Revocation[]> {
-  if (token === undefined) return [ofAccessToken(caller, jti), ofIssuedJwt(caller, jti)];
+  if (token === undefined)
+    return [ofAccessToken(caller, jti), ofIssuedJwt(caller, jti), ofSession(caller, jti)];
   const text = token.trim();
-  if (text.startsWith(TOKEN_PREFIXES.agentToken))
-    return [ofAccessToken(caller, accessTokenId(sha256Hex(text)))];
+  if (text.startsWith(TOKEN_PREFIXES.agentToken)) return [ofAccessToken(caller, digestToken(text).id)];
+  if (text.startsWith(TOKEN_PREFIXES.userToken)) return [ofSession(caller, digestToken(text).id)];
   return looksLikeJwt(text) ? ofPresentedJwt(rt, caller, text) : [];
 }
 

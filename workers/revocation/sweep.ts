@@ -4,6 +4,7 @@ import { CRON_SLACK_SECONDS } from "../federation/cursors.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { accessTokens } from "../platform/schema/agents.ts";
 import { issuedJwts } from "../platform/schema/challenge.ts";
+import { sessions } from "../platform/schema/login.ts";
 import { deploymentState, revokedTokens } from "../platform/schema/revocation.ts";
 import { reusedTokens } from "../platform/schema/vault.ts";
 import { RETENTION_SECONDS } from "./cut-off.ts";
@@ -11,7 +12,7 @@ import { RETENTION_SECONDS } from "./cut-off.ts";
 const BATCH_ROWS = 5000;
 const MAX_BATCHES = 40;
 /** Each has an `expires_at`, in epoch seconds. */
-const TABLES = [accessTokens, issuedJwts, revokedTokens, reusedTokens];
+const TABLES = [accessTokens, issuedJwts, revokedTokens, reusedTokens, sessions];
 
 async function claimSweep({ db, settings }: Runtime): Promise<boolean> {
   const seconds = settings.AUTH_SWEEP_INTERVAL_SECONDS;

@@ -1,0 +1,63 @@
+import { and, eq } from "drizzle-orm";
+import { DEFAULT_TENANT } from "../../shared/principal.ts";
+import { foldEmail } from "../../shared/settings/login.ts";
+import type { Settings } from "../../shared/settings/settings.ts";
+import { nowSeconds } from "../../shared/time.ts";
+import { withoutTrailingSlash } from "../../shared/url.ts";
+import type { Identity } from "../platform/caller.ts";
+import { onlyRow } from "../platform/database.ts";
+import { leasedCache } from "../platform/lease.ts";
+import { digestToken } from "../platform/opaque-token.ts";
+import type { Runtime } from "../platform/runtime.ts";
+import { sessions } from "../platform/schema/login.ts";
+import { deploymentState } from "../platform/schema/revocation.ts";
+import { apiKeysOf } from "./api-key.ts";
+import { unproven } from "./refusals.ts";
+
+type Session = typeof sessions.$inferSelect;
+export type Person = Pick<Session, "issuer" | "subject" | "email">;
+
+const readCached = leasedCache<Session>(500);
+
+/** What the settings allow a person now, so that removing them, or their key, ends their sessions. */
+export function rightsOf(
+  settings: Settings,
+  { issuer, subject, email }: Person,
+): { tenant: string; isAdmin: boolean } | undefined {
+  if (issuer !== (settings.LOGIN_ISSUER?.href ?? null)) return undefined;
+  if (issuer === null) {
+    const keys = settings.AUTH_MECHANISMS.includes("api_key") ? apiKeysOf(settings) : [];
+    return keys
+      .map(({ identity }) => identity.principal)
+      .find(({ id, isAdmin }) => isAdmin && id === subject);
+  }
+  const listed =
+    settings.LOGIN_USERS.find(({ by, value }) => by === "sub" && value === subject) ??
+    settings.LOGIN_USERS.find(({ by, value }) => by === "email" && value === foldEmail(email ?? ""));
+  return listed && { tenant: listed.tenant ?? DEFAULT_TENANT, isAdmin: listed.isAdmin };
+}
+
+export async function identifyUserToken(rt: Runtime, token: string): Promise<Identity> {
+  const { id, hash } = digestToken(token);
+  const session = await readCached(rt, hash, async () => {
+    const columns = { epoch: deploymentState.revocationEpoch, session: sessions };
+    const row = onlyRow(
+      await rt.db
+        .select(columns)
+        .from(deploymentState)
+        .leftJoin(sessions, and(eq(sessions.id, id), eq(sessions.hash, hash))),
+    );
+    return { epoch: row.epoch, value: row.session ?? undefined };
+  });
+  const rights = session && rightsOf(rt.settings, session);
+  if (!session || !rights || rights.tenant !== session.tenant || session.expiresAt <= nowSeconds())
+    throw unproven();
+  const { subject, tenant, expiresAt } = session;
+  const issuer = withoutTrailingSlash(session.issuer ?? rt.settings.PUBLIC_URL);
+  return {
+    principal: { type: "user", id: subject, tenant, scopes: [], isAdmin: rights.isAdmin, issuer, expiresAt },
+    token: { jti: id, issuedAt: session.issuedAt },
+    isOperator: rights.isAdmin && tenant === DEFAULT_TENANT,
+    displayName: session.email ?? undefined,
+  };
+}
