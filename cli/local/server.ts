@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { sha256Hex } from "../../shared/encoding.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
 import { sleep } from "../../shared/time.ts";
+import { type Defer, withCleanUp } from "../clean-up.ts";
 import { CliError, codeOf } from "../errors.ts";
 import { migratePostgres } from "../migrations.ts";
 import type { RawSettings } from "../settings-file.ts";
@@ -24,8 +25,6 @@ export interface LocalServerOptions {
   stop: AbortSignal;
   onReady(server: { url: string; adminKey: string | undefined }): void;
 }
-
-type Defer = (cleanUp: () => unknown) => void;
 
 /** Returns the settings that lead the Worker to a migrated database. */
 async function openDatabase(
@@ -122,11 +121,6 @@ async function run(
 }
 
 /** Runs Keyward on this machine until `stop` aborts, then takes down all that it started. */
-export async function runLocalServer(options: LocalServerOptions): Promise<void> {
-  const cleanUps: (() => unknown)[] = [];
-  try {
-    await run(options, (cleanUp) => cleanUps.unshift(cleanUp));
-  } finally {
-    for (const cleanUp of cleanUps) await cleanUp();
-  }
+export function runLocalServer(options: LocalServerOptions): Promise<void> {
+  return withCleanUp((defer) => run(options, defer));
 }
