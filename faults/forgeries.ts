@@ -1,0 +1,63 @@
+// Ways to break a good history. If the checker missed one, its silence would mean nothing.
+import { type Guarantee, isMint, startedAfterCutOff } from "./checker.ts";
+import type { History, Step } from "./history.ts";
+
+export interface Forgery {
+  guarantee: Guarantee;
+  name: string;
+  forge(history: History): History;
+}
+
+function withStep(history: History, step: Step | undefined, change: Partial<Step>): History {
+  return { ...history, steps: step ? [...history.steps, { ...step, ...change }] : history.steps };
+}
+
+const firstMint = ({ steps }: History): Step | undefined => steps.find(isMint);
+const unspent = { spends: undefined, restsOn: undefined };
+
+export const FORGERIES: Forgery[] = [
+  {
+    guarantee: "G1",
+    name: "a replay succeeds",
+    forge: (history) => withStep(history, firstMint(history), {}),
+  },
+  {
+    guarantee: "G2",
+    name: "a revoked token passes",
+    forge: (history) => withStep(history, startedAfterCutOff(history)[0], { status: 200 }),
+  },
+  {
+    guarantee: "G3",
+    name: "a mint has no row",
+    forge: (history) => withStep(history, firstMint(history), { requestId: "unrecorded" }),
+  },
+  {
+    guarantee: "G3",
+    name: "the chain forks",
+    forge: (history) => ({ ...history, end: { ...history.end, isChainIntact: false } }),
+  },
+  {
+    guarantee: "G4",
+    name: "the follower misses an entry",
+    forge: (history) => ({ ...history, followed: history.followed.slice(1) }),
+  },
+  {
+    guarantee: "G5",
+    name: "a good credential gets 401",
+    forge: (history) => withStep(history, firstMint(history), { ...unspent, status: 401 }),
+  },
+  {
+    guarantee: "G5",
+    name: "a request hangs",
+    forge: (history) => withStep(history, firstMint(history), { status: -1 }),
+  },
+  {
+    guarantee: "G5",
+    name: "a mint passes without Postgres",
+    forge: (history) =>
+      withStep(history, firstMint(history), {
+        startedAt: (history.outages[0]?.from ?? 0) + 1,
+        endedAt: history.outages[0]?.from,
+      }),
+  },
+];
