@@ -16,10 +16,10 @@ export interface Ratios {
 
 const FAR_DELAY_MS = 40;
 
-async function checksOfSeenTokens(contender: Contender, { holders, size }: Bench): Promise<Entry> {
+async function checksOfSeenTokens(contender: Contender, holders: Holder[], count: number): Promise<Entry> {
   const tokens = new Map<string, Holder>();
   await runLoad(contender.origin, exchangeCalls(contender, holders, holders.length, tokens));
-  const calls = repeat(2 * size, [...tokens], ([token, holder]) => contender.check(token, holder));
+  const calls = repeat(count, [...tokens], ([token, holder]) => contender.check(token, holder));
   return { contender, prepare: () => calls };
 }
 
@@ -30,22 +30,26 @@ export function compareWithPeer(bench: Bench): Promise<Ratios> {
     const contenders = await Promise.all([
       startKeyward(bench, defer),
       startPeer(holders, peerDatabase, defer),
-      startPeer(holders, undefined, defer),
+      ...(bench.isQuick ? [] : [startPeer(holders, undefined, defer)]),
     ]);
     const exchanging = (count: number): Entry[] =>
       contenders.map((contender) => ({ contender, prepare: () => exchangeCalls(contender, holders, count) }));
 
     const checking: Entry[] = [];
-    for (const contender of contenders) checking.push(await checksOfSeenTokens(contender, bench));
+    // Keyward gets more, so that its rounds last about as long and span a lease.
+    for (const contender of contenders)
+      checking.push(
+        await checksOfSeenTokens(contender, holders, contender === contenders[0] ? 5 * size : size),
+      );
     const exchange = await measure(exchanging(size), rounds);
     say(formatResults("Token exchange", exchange));
     const check = await measure(checking, rounds);
     say(formatResults("Check of a token seen before", check));
     const far = await measure(exchanging(rounds * 2).slice(0, 2), rounds, {
-      connections: 2,
+      connections: 1,
       delayMs: FAR_DELAY_MS,
     });
-    say(formatResults(`Exchange, +${FAR_DELAY_MS} ms a trip, 2 connections`, far));
+    say(formatResults(`Exchange, +${FAR_DELAY_MS} ms a trip, 1 connection`, far));
     return {
       exchange: ratio(exchange, "perSecond"),
       check: ratio(check, "perSecond"),

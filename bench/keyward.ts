@@ -12,6 +12,7 @@ export interface Bench {
   bundle: Bundle;
   postgresUrl: string;
   holders: Holder[];
+  isQuick: boolean;
   rounds: number;
   /** Exchanges in a round. */
   size: number;

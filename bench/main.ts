@@ -27,7 +27,7 @@ type Part = keyof typeof PARTS;
 
 const options = new Command("bench")
   .description("Measures the production bundle on workerd, beside oidc-provider on the same Postgres")
-  .option("--quick", "only the comparison with the peer, in fewer and shorter rounds")
+  .option("--quick", "only the comparison with the peer on Postgres, in fewer and shorter rounds")
   .option("--json", "end with one line of JSON that holds the ratios")
   .addOption(new Option("--only <parts...>", "run just these").choices(Object.keys(PARTS)))
   .parse()
@@ -40,6 +40,7 @@ await withCleanUp(async (defer) => {
     bundle,
     postgresUrl: postgres.url,
     holders: Array.from({ length: AGENTS }, () => newHolder(crypto.randomUUID())),
+    isQuick: options.quick === true,
     rounds: options.quick ? 3 : 5,
     size: options.quick ? 1000 : 4000,
     say: console.log,

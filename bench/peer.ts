@@ -41,7 +41,8 @@ export async function startPeer(
       method: "POST",
       path: "/token/introspection",
       headers,
-      body: `token=${token}`,
+      // The hint spares it lookups in the wrong tables.
+      body: `token=${token}&token_type_hint=access_token`,
       isRight: (reply) => reply.active === true && reply.client_id === id,
     }),
     sample: (delayMs) => ask<Usage>(delayMs),

@@ -23,13 +23,13 @@ export function profileExchange(bench: Bench): Promise<void> {
     const hitsOf = (group: Profile["nodes"]): number =>
       group.reduce((sum, { hitCount }) => sum + hitCount, 0);
     const groups = Map.groupBy(nodes, ({ callFrame }) =>
-      callFrame.url && !process.env.FULL ? "(the bundle's JavaScript)" : callFrame.functionName,
+      callFrame.url ? "(the bundle's JavaScript)" : callFrame.functionName,
     );
     const rows = [...groups]
       .map(([name, group]) => [name, (100 * hitsOf(group)) / hitsOf(nodes)] as const)
       .sort((a, b) => b[1] - a[1]);
     bench.say(
-      `\n${table([["Profile of an exchange", "% of samples"], ...rows.slice(0, process.env.FULL ? 50 : 10).map(([name, share]) => [name, share.toFixed(1)])]).join("\n")}`,
+      `\n${table([["Profile of an exchange", "% of samples"], ...rows.slice(0, 8).map(([name, share]) => [name, share.toFixed(1)])]).join("\n")}`,
     );
   });
 }

@@ -1,14 +1,16 @@
 import { sha256 } from "@noble/hashes/sha2.js";
-import { base64nopad, base64urlnopad, hex } from "@scure/base";
+import { bytesToHex } from "@noble/hashes/utils.js";
+import { base64nopad, base64urlnopad } from "@scure/base";
 
 const encoder = new TextEncoder();
+const strictDecoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
 
 export function utf8(text: string): Uint8Array<ArrayBuffer> {
   return encoder.encode(text) as Uint8Array<ArrayBuffer>;
 }
 
 export function sha256Hex(data: string | Uint8Array): string {
-  return hex.encode(sha256(typeof data === "string" ? utf8(data) : data));
+  return bytesToHex(sha256(typeof data === "string" ? utf8(data) : data));
 }
 
 /** Returns `prefix` followed by 32 random bytes in base64url. */
@@ -32,7 +34,7 @@ export function decodeBase64(text: string): Uint8Array<ArrayBuffer> | undefined 
 /** Decodes UTF-8 and drops a byte-order mark. Returns undefined when the bytes are not UTF-8. */
 export function decodeUtf8(bytes: Uint8Array): string | undefined {
   try {
-    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(bytes);
+    return strictDecoder.decode(bytes);
   } catch {
     return undefined;
   }

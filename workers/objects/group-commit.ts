@@ -3,6 +3,7 @@ const MAX_BATCH_SIZE = 200;
 interface Waiting<Item, Result> {
   item: Item;
   resolve(result: Result): void;
+  reject(error: unknown): void;
 }
 
 /**
@@ -14,14 +15,14 @@ export class GroupCommit<Item, Result> {
   readonly #queue: Waiting<Item, Result>[] = [];
   #isWriting = false;
 
-  /** `write` must not reject. It returns a way to look up each item's result. */
+  /** `write` returns a way to look up each item's result. */
   constructor(write: (items: Item[]) => Promise<(item: Item) => Result>) {
     this.#write = write;
   }
 
   submit(item: Item): Promise<Result> {
-    const { promise, resolve } = Promise.withResolvers<Result>();
-    this.#queue.push({ item, resolve });
+    const { promise, resolve, reject } = Promise.withResolvers<Result>();
+    this.#queue.push({ item, resolve, reject });
     if (!this.#isWriting) void this.#drain();
     return promise;
   }
@@ -30,8 +31,12 @@ export class GroupCommit<Item, Result> {
     this.#isWriting = true;
     while (this.#queue.length > 0) {
       const batch = this.#queue.splice(0, MAX_BATCH_SIZE);
-      const resultOf = await this.#write(batch.map(({ item }) => item));
-      for (const { item, resolve } of batch) resolve(resultOf(item));
+      try {
+        const resultOf = await this.#write(batch.map(({ item }) => item));
+        for (const { item, resolve } of batch) resolve(resultOf(item));
+      } catch (error) {
+        for (const { reject } of batch) reject(error);
+      }
     }
     this.#isWriting = false;
   }

@@ -8,9 +8,14 @@ import { GroupCommit } from "./group-commit.ts";
 const KEEP_MARGIN_SECONDS = 60;
 const TIDY_INTERVAL_MS = 60_000;
 
+interface PaidMint {
+  claim: Claim | undefined;
+  mint: Mint;
+}
+
 /** Remembers which nonces and jtis have been used, and writes the tokens that they pay for. */
 export class SingleUseShard extends DurableObject<Env> implements SingleUseShardApi {
-  readonly #mints = new GroupCommit<Mint, SpendOutcome>((mints) => commitMints(this.env, mints));
+  readonly #mints = new GroupCommit<PaidMint, SpendOutcome>((batch) => this.#commit(batch));
   #isTidyScheduled = false;
 
   constructor(state: DurableObjectState, env: Env) {
@@ -21,10 +26,18 @@ export class SingleUseShard extends DurableObject<Env> implements SingleUseShard
     );
   }
 
+  // The output gate holds each reply, and the statement, until the inserts before it are durable.
   async spend(claim: Claim | undefined, mint?: Mint): Promise<SpendOutcome> {
-    if (claim && !this.#consume(claim)) return "replayed";
-    // The output gate holds the reply, and the statement, until the insert is durable.
-    return mint ? this.#mints.submit(mint) : "done";
+    if (mint) return this.#mints.submit({ claim, mint });
+    return claim && !this.#consume(claim) ? "replayed" : "done";
+  }
+
+  /** A batch's claims are consumed together, so that they share one write to disk as well. */
+  async #commit(batch: PaidMint[]): Promise<(item: PaidMint) => SpendOutcome> {
+    const paid = new Set(batch.filter(({ claim }) => !claim || this.#consume(claim)).map(({ mint }) => mint));
+    if (paid.size === 0) return () => "replayed";
+    const outcomeOf = await commitMints(this.env, [...paid]);
+    return ({ mint }) => (paid.has(mint) ? outcomeOf(mint) : "replayed");
   }
 
   #consume({ digest, expiresAt }: Claim): boolean {

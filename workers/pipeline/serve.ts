@@ -1,4 +1,5 @@
 // What happens to every request: limit, identify, admit, validate, handle, and record a refusal.
+import { splitOnce } from "../../shared/encoding.ts";
 import { MAX_BODY_BYTES } from "../../shared/limits.ts";
 import { RESOURCE_METADATA_PATH } from "../discovery/oauth-metadata.ts";
 import { admit, checkRequirements } from "../guard/admit.ts";
@@ -53,7 +54,7 @@ async function run(route: Route, exchange: Exchange, progress: Progress): Promis
     if (!route.speaksForOthers) checkRequirements(rt.settings, caller, {});
   }
 
-  const query = route.query && validate(route.query, parseForm(new URL(url).search));
+  const query = route.query && validate(route.query, parseForm(splitOnce(url, "?")[1] ?? ""));
   const body = route.body && readBody(route, await fields());
   const reply = await route.handle({ c, rt, source, caller, body, query });
   return reply instanceof Response ? reply : Response.json(reply);

@@ -1,19 +1,27 @@
-/** Runs `work` with a signal that aborts after `milliseconds`, and stops waiting for it then. */
-export async function withDeadline<T>(
+/** Stops waiting for `work` after `milliseconds`, and then calls `onLate`. */
+export function within<T>(milliseconds: number, work: PromiseLike<T>, onLate?: () => void): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      reject(new DOMException("The deadline passed.", "TimeoutError"));
+      onLate?.();
+    }, milliseconds);
+    const settle =
+      <Value>(finish: (value: Value) => void) =>
+      (value: Value): void => {
+        clearTimeout(timer);
+        finish(value);
+      };
+    work.then(settle(resolve), settle(reject));
+  });
+}
+
+/** The same for work that can be cancelled: its signal aborts at the deadline. */
+export function withDeadline<T>(
   milliseconds: number,
   work: (signal: AbortSignal) => PromiseLike<T>,
 ): Promise<T> {
   const controller = new AbortController();
-  const late = Promise.withResolvers<never>();
-  const timer = setTimeout(() => {
-    late.reject(new DOMException("The deadline passed.", "TimeoutError"));
-    controller.abort();
-  }, milliseconds);
-  try {
-    return await Promise.race([work(controller.signal), late.promise]);
-  } finally {
-    clearTimeout(timer);
-  }
+  return within(milliseconds, work(controller.signal), () => controller.abort());
 }
 
 export function isTimeout(error: unknown): boolean {

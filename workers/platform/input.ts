@@ -12,6 +12,7 @@ export function invalidRequest(message: string): KeywardError {
 
 /** A repeated name becomes a list, which a field that takes one value then refuses. */
 export function parseForm(text: string): Fields {
+  if (text === "") return {};
   const fields = new Map<string, string | string[]>();
   for (const [name, value] of new URLSearchParams(text)) {
     // RFC 6749 section 3.1: a parameter without a value counts as left out.
@@ -25,6 +26,7 @@ export function parseForm(text: string): Fields {
 
 /** A form has no objects, so a field `a.b` stands for the member `b` of `a`. */
 function nestDottedFields(fields: Fields): Fields {
+  if (!Object.keys(fields).some((name) => name.includes("."))) return fields;
   const dotted = Object.entries(fields).flatMap(([name, value]) => {
     const [outer, inner] = splitOnce(name, ".");
     return inner === undefined ? [] : [{ outer, member: [inner, value] as const }];

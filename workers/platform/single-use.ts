@@ -6,7 +6,7 @@ import type { Runtime } from "./runtime.ts";
 
 // Stored format. Changing the count, the names or the digest would send a live value to a place
 // that has not seen it, and so allow a replay.
-const SHARDS = 4;
+const SHARDS = 2;
 
 /** A nonce, `jti` or the like. Its owner alone picks the shard, so a replay meets the first use. */
 export interface SingleUse {
