@@ -36,8 +36,12 @@ function send(
       { method, path, headers, body },
       {
         onRequestStart() {},
-        onResponseStart: (_, code) => void (status = code),
-        onResponseData: (_, chunk) => void (text += chunk),
+        onResponseStart(_, code) {
+          status = code;
+        },
+        onResponseData(_, chunk) {
+          text += chunk;
+        },
         onResponseEnd: () => resolve([status, text]),
         onResponseError: (_, error) => reject(error),
       },

@@ -1,0 +1,116 @@
+import * as fc from "fast-check";
+import { expect, test } from "vitest";
+import { matchesGlob } from "../../shared/glob.ts";
+import { findProviderProblem } from "../../shared/vault/check-provider.ts";
+import { providerSchema } from "../../shared/vault/provider.ts";
+import { createScrubber } from "../../shared/vault/scrub.ts";
+import { liesUnder, normaliseTarget } from "../../shared/vault/target.ts";
+import { render, variablesIn } from "../../shared/vault/template.ts";
+import { JWT_ROW, v } from "../support/vault.ts";
+
+const SEEDED = { seed: 1, numRuns: 1000 };
+const joined = (...parts) =>
+  fc.array(fc.constantFrom(...parts), { maxLength: 8 }).map((chosen) => chosen.join(""));
+
+test("a template puts each value in its place, and never reads a value as a template", () => {
+  const part = fc.tuple(joined("a", " ", "}", "$&"), fc.constantFrom("x", "y"));
+  const value = joined(v("x"), "$&", "$1", "b");
+  fc.assert(
+    fc.property(fc.array(part), fc.record({ x: value, y: value }), (parts, values) => {
+      const template = parts.map(([text, name]) => text + v(name)).join("");
+      expect(variablesIn(template)).toEqual(parts.map(([, name]) => name));
+      expect(render(template, (name) => values[name])).toBe(
+        parts.map(([text, name]) => text + values[name]).join(""),
+      );
+    }),
+    SEEDED,
+  );
+});
+
+test("a pattern matches exactly what the regular expression for it does", () => {
+  const path = (segment) =>
+    fc.array(segment, { minLength: 1, maxLength: 4 }).map((segments) => `/${segments.join("/")}`);
+  fc.assert(
+    fc.property(
+      path(fc.constantFrom("a", "b", "*", "**", "a*", "*b", "")),
+      path(fc.constantFrom("a", "b", "ab", "")),
+      (pattern, text) => {
+        const source = pattern
+          .split("/")
+          .slice(1)
+          .map((segment) =>
+            segment === "**" ? "(/[^/]*)*" : segment === "*" ? "/[^/]+" : `/${segment.replace("*", "[^/]*")}`,
+          );
+        return matchesGlob(pattern, text) === new RegExp(`^${source.join("")}$`).test(text);
+      },
+    ),
+    SEEDED,
+  );
+});
+
+test("a URL that is let through stays under its base for a server that decodes twice, or strips parameters", () => {
+  const base = "https://api.example/v1";
+  let passed = 0;
+  fc.assert(
+    fc.property(
+      joined("/", "a", ".", "..", "%2e", "%2f", "%5c", "\\", "%25", "%32", "2e", ";", "\t", "%20", "@"),
+      (tail) => {
+        const { url } = normaliseTarget(`${base}/${tail}`);
+        if (!url || !liesUnder(url, base)) return;
+        passed++;
+        expect(normaliseTarget(url.href).url.href).toBe(url.href);
+        const lax = unescape(unescape(url.pathname))
+          .replace(/;[^/]*/g, "")
+          .replace(/ +(?=\/|$)/g, "");
+        expect(`${new URL(url.origin + lax).pathname}/`).toMatch(/^\/v1\//);
+      },
+    ),
+    { ...SEEDED, numRuns: 5000 },
+  );
+  expect(passed).toBeGreaterThan(500);
+});
+
+test("a credential is removed from base64 at any offset, and from a URL, JSON or hex", () => {
+  fc.assert(
+    fc.property(
+      fc.string({ minLength: 12, maxLength: 30 }),
+      fc.string({ maxLength: 5 }),
+      (secret, before) => {
+        const { text } = createScrubber([secret]);
+        const echo = Buffer.from(`${before + secret}!`);
+        for (const spelled of [
+          String(echo),
+          echo.toString("base64"),
+          echo.toString("base64url"),
+          echo.toString("hex"),
+          encodeURIComponent(echo),
+          JSON.stringify(String(echo)),
+        ]) {
+          expect(text(spelled)).toContain("[redacted]");
+        }
+      },
+    ),
+    { ...SEEDED, numRuns: 200 },
+  );
+});
+
+test("whatever catalog row is accepted reads back the same from its stored form", () => {
+  const row = { ...JWT_ROW, id: "row", base_url: "https://api.example/v1/" };
+  const value = fc.oneof(fc.jsonValue({ maxDepth: 1 }), joined(v("path"), v("key_name"), "$", "{", "/"));
+  fc.assert(
+    fc.property(
+      fc.constantFrom(...Object.keys(providerSchema.shape)),
+      fc.constantFrom("issuer", "audience", "claims", "key_id"),
+      value,
+      fc.boolean(),
+      (field, inner, changed, isInner) => {
+        const { data } = providerSchema.safeParse(
+          isInner ? { ...row, jwt: { [inner]: changed } } : { ...row, [field]: changed },
+        );
+        if (data && !findProviderProblem(data))
+          expect(providerSchema.parse(JSON.parse(JSON.stringify(data)))).toEqual(data);
+      },
+    ),
+    SEEDED,
+  );
+});
