@@ -56,8 +56,7 @@ export class Admin {
   async call<T>(method: string, path: string, body?: object): Promise<T> {
     const send = (): Promise<Response> =>
       this.server.send(path, { method, headers: this.#headers, body: body && JSON.stringify(body) });
-    // A change that met a 503 may have been made, so only a read is sent again.
-    return readReply(await (method === "GET" ? honouringRetryAfter(send, 5) : send()));
+    return readReply(await honouringRetryAfter(send, { maxWaitSeconds: 5, isRepeatable: method === "GET" }));
   }
 
   /** Follows `nextCursor` to the end. */

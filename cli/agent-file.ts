@@ -10,10 +10,14 @@ export interface AgentFile {
   url?: string;
   /** Missing until the server has accepted the key. */
   agentId?: string;
+  /** Until then, a hash of the bootstrap secret that the key was made for. */
+  attempt?: string;
   privateKey: PrivateJwk;
 }
 
-const details = z.object({ url: z.string().optional(), agentId: z.string().optional() }).catch({});
+const details = z
+  .object({ url: z.string().optional(), agentId: z.string().optional(), attempt: z.string().optional() })
+  .catch({});
 
 /** Reads an agent file, or a bare private key in any form. */
 export function parseAgentFile(bytes: Uint8Array): AgentFile {
@@ -23,6 +27,6 @@ export function parseAgentFile(bytes: Uint8Array): AgentFile {
   };
 }
 
-export function formatAgentFile({ url, agentId, privateKey }: AgentFile): string {
-  return `${JSON.stringify({ version: 1, url, agentId, privateKey }, null, 2)}\n`;
+export function formatAgentFile({ url, agentId, attempt, privateKey }: AgentFile): string {
+  return `${JSON.stringify({ version: 1, url, agentId, attempt, privateKey }, null, 2)}\n`;
 }

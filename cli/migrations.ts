@@ -15,12 +15,24 @@ const CONNECTION_FAULTS: Record<string, string> = {
   ENOTFOUND: "its host is unknown",
 };
 
+function createClient(connectionString: string): pg.Client {
+  try {
+    return new pg.Client({ connectionString, connectionTimeoutMillis: 10_000 });
+  } catch (error) {
+    const why =
+      codeOf(error) === "ENOENT"
+        ? "names a certificate file that does not exist"
+        : "is not a URL; percent-encode its password";
+    throw new CliError("usage", `DATABASE_URL ${why}.`);
+  }
+}
+
 /** Errors name the cause and never the URL, which holds a password. */
 export async function withPostgres<T>(
   connectionString: string,
   work: (client: pg.Client) => Promise<T>,
 ): Promise<T> {
-  const client = new pg.Client({ connectionString, connectionTimeoutMillis: 10_000 });
+  const client = createClient(connectionString);
   client.on("error", () => {});
   await client.connect().catch((error: unknown) => {
     const code = codeOf(error) ?? "no answer";

@@ -31,3 +31,9 @@ export function matchesGlob(pattern: string, text: string): boolean {
     return segment !== "" && fits([...wanted], [...segment], "*", (a, b) => a === "?" || a === b);
   });
 }
+
+/** Whether `pattern` matches `base` or anything below it. */
+export function canMatchUnder(pattern: string, base: string): boolean {
+  const segments = pattern.split("/");
+  return segments.some((_, index) => matchesGlob(segments.slice(0, index + 1).join("/"), base));
+}

@@ -11,6 +11,8 @@ export interface GuardRequirements {
   scope?: string | string[];
   /** The API's own URL. A token bound to another resource is refused. */
   resource?: string;
+  /** The caller must be in one of these. By default, in any. */
+  tenant?: string | string[];
   /** Also refuse credentials that are bound to no resource. */
   bound?: boolean;
 }

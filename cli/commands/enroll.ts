@@ -1,6 +1,7 @@
 import { existsSync, linkSync, renameSync } from "node:fs";
 import type { Command } from "commander";
-import { enroll, generateKey, KeywardError } from "../../client/src/index.ts";
+import { enroll, generateKey, KeywardError, type PrivateJwk } from "../../client/src/index.ts";
+import { sha256Hex } from "../../shared/encoding.ts";
 import { parsePrivateKey } from "../../shared/keys/parse.ts";
 import { TOKEN_PREFIXES } from "../../shared/prefixes.ts";
 import { locateServer } from "../admin.ts";
@@ -43,6 +44,25 @@ async function readBootstrapSecret({ secretFile: file }: Options): Promise<strin
   );
 }
 
+function backupPath(path: string): string {
+  return `${path}.${Date.now()}.old`;
+}
+
+/** A second try with one secret uses the first try's key. Another secret gets another, since that key may be in use. */
+async function saveDraft(draft: string, url: string, secret: string, options: Options): Promise<PrivateJwk> {
+  const [saved, attempt] = [await readExisting(draft), sha256Hex(secret).slice(0, 16)];
+  const imported = options.import && parsePrivateKey(await readInput(options.import), { curve: "P-256" }).jwk;
+  if (saved?.attempt === attempt && !imported) return saved.privateKey;
+  if (saved) {
+    const aside = backupPath(draft);
+    renameSync(draft, aside);
+    console.error(`The key of an earlier attempt is now in ${aside}.`);
+  }
+  const privateKey = imported || generateKey();
+  createPrivateFile(draft, formatAgentFile({ url, attempt, privateKey }));
+  return privateKey;
+}
+
 async function run(options: Options): Promise<void> {
   const path = userPath(options.keyFile);
   const existing = await readExisting(path).catch(() => undefined);
@@ -58,23 +78,17 @@ async function run(options: Options): Promise<void> {
 
   // The key is on disk before the secret is spent, and a working key stays until the new one works.
   const draft = isTaken ? `${path}.new` : path;
-  const saved = await readExisting(draft);
-  if (saved && options.import)
-    throw new CliError("usage", `${draft} holds the key of an earlier attempt. Delete it to import another.`);
-  const imported = options.import && parsePrivateKey(await readInput(options.import), { curve: "P-256" }).jwk;
-  const privateKey = saved?.privateKey ?? (imported || generateKey());
-  if (!saved) createPrivateFile(draft, formatAgentFile({ url, privateKey }));
-
+  const privateKey = await saveDraft(draft, url, bootstrapSecret, options);
   const enrollment = await enroll({ url, bootstrapSecret, privateKey }).catch((error: unknown) => {
     if (!(error instanceof KeywardError)) throw error;
-    const kept = `The key is kept in ${draft}, and the next attempt will use it.`;
+    const kept = `The key is kept in ${draft}. If an attempt went unanswered, it may be enrolled: try \`keyward token --agent-id <id>\` with it.`;
     throw new KeywardError(error.code, error.message, {
       ...error,
       hint: [error.hint, kept].filter(Boolean).join("\n"),
     });
   });
   replacePrivateFile(draft, formatAgentFile({ url, agentId: enrollment.agentId, privateKey }));
-  const backup = isTaken ? `${path}.${Date.now()}.old` : undefined;
+  const backup = isTaken ? backupPath(path) : undefined;
   if (backup) {
     linkSync(path, backup);
     renameSync(draft, path);

@@ -32,7 +32,7 @@ export function addGrantCommands(connections: Command): void {
     .option("--subject <subject>", "a DID, or a peer's subject")
     .option("--issuer <issuer>", "the peer that vouches for --subject")
     .option("--method <method>", "allow only this method; may be repeated", collect)
-    .option("--path <pattern>", "allow only this path; may be repeated", collect)
+    .option("--path <pattern>", "allow only this whole URL path, with * and **; may be repeated", collect)
     .option("--allow-mint", "let the holder take the provider's short-lived JWT")
     .action(
       withAdmin<GrantOptions>(

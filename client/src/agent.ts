@@ -1,5 +1,7 @@
 import type { KeyInput } from "../../shared/keys/parse.ts";
+import { parseUrl } from "../../shared/url.ts";
 import { createAuthorizedFetch, type Fetch } from "./authorized-fetch.ts";
+import { KeywardError } from "./error.ts";
 import type { Server, ServerOptions } from "./server.ts";
 import { type IssuedToken, TokenHolder } from "./token-holder.ts";
 import { createVault, type Vault } from "./vault.ts";
@@ -19,6 +21,15 @@ export interface Agent {
   vault: Vault;
 }
 
+function originOfApi(url: string | URL): string {
+  const parsed = parseUrl(String(url));
+  if (parsed) return parsed.origin;
+  throw new KeywardError(
+    "invalid_url",
+    "An origin or a resource must be a whole URL, such as https://api.example.com.",
+  );
+}
+
 export function assembleAgent(
   server: Server,
   origins: (string | URL)[],
@@ -29,10 +40,6 @@ export function assembleAgent(
     server.localNow,
     server.maxWaitSeconds * 1000 + 2 * server.timeoutMs,
   );
-  const fetch = createAuthorizedFetch(
-    server,
-    holder,
-    new Set([server.origin, ...origins.map((url) => new URL(url).origin)]),
-  );
+  const fetch = createAuthorizedFetch(server, holder, new Set([server.origin, ...origins.map(originOfApi)]));
   return { token: () => holder.get(), fetch, vault: createVault(server, fetch) };
 }

@@ -4,6 +4,7 @@ import type { TokenHolder } from "./token-holder.ts";
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
+export const VAULT_PATH = "/v1/vault/execute";
 const MAX_REDIRECTS = 10;
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
 
@@ -36,11 +37,15 @@ export function createAuthorizedFetch(server: Server, holder: TokenHolder, origi
       if (token) headers.set("Authorization", `Bearer ${token}`);
       return server.fetch(new Request(url, { ...hop, headers, redirect: "manual" }));
     };
-    const response = await honouringRetryAfter(attempt, server.maxWaitSeconds, hop.signal);
+    // The vault answers 503 only before it has called the provider.
+    const isRepeatable =
+      ["GET", "HEAD", "PUT", "DELETE"].includes(hop.method) || url.href === server.origin + VAULT_PATH;
+    const retrying = { maxWaitSeconds: server.maxWaitSeconds, isRepeatable, signal: hop.signal };
+    const response = await honouringRetryAfter(attempt, retrying);
     if (response.status !== 401 || token === undefined) return response;
     await response.body?.cancel();
     holder.discard(token);
-    return honouringRetryAfter(attempt, server.maxWaitSeconds, hop.signal);
+    return honouringRetryAfter(attempt, retrying);
   }
 
   return async (input, init) => {

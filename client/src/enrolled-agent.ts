@@ -44,10 +44,8 @@ export async function enroll(
   options: ServerOptions & { bootstrapSecret: string; privateKey: KeyInput },
 ): Promise<Enrollment> {
   const publicKey = toPublicJwk(parsePrivateKey(options.privateKey, { curve: "P-256" }).jwk);
-  return new Server(options).call("/v1/agents/bootstrap", () => ({
-    bootstrapSecret: options.bootstrapSecret,
-    publicKey,
-  }));
+  const body = { bootstrapSecret: options.bootstrapSecret, publicKey };
+  return new Server(options).call("/v1/agents/bootstrap", () => body, { isRepeatable: false });
 }
 
 /**

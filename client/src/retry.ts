@@ -18,15 +18,24 @@ function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<v
   });
 }
 
+export interface RetryOptions {
+  maxWaitSeconds: number;
+  /** A 429 was not acted on, but a 503 may have been, so only a request that can safely be repeated is. */
+  isRepeatable: boolean;
+  signal?: AbortSignal;
+}
+
 /** Sends again after a 429 or 503 that says when to, for as long as the waits fit the budget. */
 export async function honouringRetryAfter(
   send: () => Promise<Response>,
-  maxWaitSeconds: number,
-  signal?: AbortSignal,
+  { maxWaitSeconds, isRepeatable, signal }: RetryOptions,
 ): Promise<Response> {
   for (let [retries, waited] = [0, 0]; ; retries++) {
     const response = await send();
-    const wait = response.status === 429 || response.status === 503 ? retryAfterOf(response) : undefined;
+    const wait =
+      response.status === 429 || (response.status === 503 && isRepeatable)
+        ? retryAfterOf(response)
+        : undefined;
     if (wait === undefined || retries === MAX_RETRIES || waited + wait > maxWaitSeconds) return response;
     await response.body?.cancel();
     waited += wait;

@@ -69,10 +69,10 @@ export class Server {
   }
 
   /** GETs, or POSTs JSON. The body is built anew for each try, so a signature in it is always fresh. */
-  async call<T>(path: string, buildBody?: () => unknown): Promise<T> {
+  async call<T>(path: string, buildBody?: () => unknown, { isRepeatable = true } = {}): Promise<T> {
     const headers = { "Content-Type": "application/json" };
     const send = async (): Promise<Response> =>
       this.send(path, buildBody && { method: "POST", headers, body: JSON.stringify(await buildBody()) });
-    return readReply(await honouringRetryAfter(send, this.maxWaitSeconds));
+    return readReply(await honouringRetryAfter(send, { maxWaitSeconds: this.maxWaitSeconds, isRepeatable }));
   }
 }

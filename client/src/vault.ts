@@ -1,5 +1,5 @@
 import { base64 } from "@scure/base";
-import type { Fetch } from "./authorized-fetch.ts";
+import { type Fetch, VAULT_PATH } from "./authorized-fetch.ts";
 import { KeywardError, readReply } from "./error.ts";
 import type { Server } from "./server.ts";
 
@@ -64,7 +64,7 @@ export function createVault(server: Server, fetch: Fetch): Vault {
       body: JSON.stringify(request),
       signal: AbortSignal.timeout(TIMEOUT_MS),
     };
-    const response = await fetch(`${server.origin}/v1/vault/execute`, init).catch((error: unknown) => {
+    const response = await fetch(server.origin + VAULT_PATH, init).catch((error: unknown) => {
       throw error instanceof KeywardError ? error : server.unreachable(error);
     });
     return readReply(response);

@@ -1,6 +1,6 @@
 import { bearerChallenge } from "../../shared/bearer-challenge.ts";
 import type { GuardService } from "../../shared/guard-rpc.ts";
-import type { Principal } from "../../shared/principal.ts";
+import { DEFAULT_TENANT, type Principal } from "../../shared/principal.ts";
 import { withoutTrailingSlash } from "../../shared/url.ts";
 import { checkOffline, checkOverBinding, checkOverHttp } from "./checks.ts";
 import { KeywardError } from "./error.ts";
@@ -16,6 +16,11 @@ export interface VerifierOptions extends Omit<ServerOptions, "maxWaitSeconds"> {
   offline?: boolean | { issuer?: string; audience?: string };
   /** The caller must have all of these. */
   scopes?: string[];
+  /**
+   * Whose callers to take: by default only those of no tenant, and with "*" anyone's. Each tenant's
+   * admin chooses its own agents' scopes, so a scope alone says nothing across tenants.
+   */
+  tenants?: string[] | "*";
   /** This API's own URL. A token that is bound to another is refused. MCP clients need it. */
   resource?: string;
   /** Also refuses credentials that are bound to no resource. */
@@ -68,7 +73,14 @@ function refusalFor(
  * if (!verdict.ok) return verdict.response;
  */
 export function createVerifier(options: VerifierOptions): Verifier {
-  const { binding, offline, resource, scopes: always = [], requireBound: bound = false } = options;
+  const {
+    binding,
+    offline,
+    resource,
+    scopes: always = [],
+    requireBound: bound = false,
+    tenants = [DEFAULT_TENANT],
+  } = options;
   const server = new Server({ timeoutMs: 10_000, ...options });
   const check = offline
     ? checkOffline(server, offline === true ? {} : offline)
@@ -84,6 +96,13 @@ export function createVerifier(options: VerifierOptions): Verifier {
       const scope = [...new Set([...always, ...extra])];
       try {
         const principal = await check(request, { scope, resource, bound });
+        if (tenants !== "*" && !tenants.includes(principal.tenant)) {
+          const hint = "The API's owner can list it in the verifier's tenants.";
+          throw new KeywardError("tenant_mismatch", "This is not for the caller's tenant.", {
+            status: 403,
+            hint,
+          });
+        }
         if (principal.type !== "anonymous" || options.allowAnonymous) return { ok: true, principal };
         throw new KeywardError("unauthorized", "This needs a credential.", { status: 401 });
       } catch (thrown) {

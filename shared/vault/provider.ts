@@ -118,6 +118,10 @@ export const providerSchema = z.object({
     .object({ prefix: template.regex(/^\/[^?#]*$/, "must be a path") })
     .optional()
     .describe("Goes between base_url and the rest of the path"),
+  may_resend: z
+    .boolean()
+    .optional()
+    .describe("For a provider that refuses an empty chunked body on a PUT or DELETE"),
   tools: z.array(tool).max(100).default([]),
   ping: pathPattern.optional().describe("A harmless GET under base_url, for validation"),
 });

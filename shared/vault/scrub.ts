@@ -1,5 +1,5 @@
-// Removes a credential that a provider echoes: as it is, escaped for a URL, JSON or HTML, or in
-// base64 or hex. A provider that transforms it in some other way defeats this.
+// Removes a credential that a provider echoes: as it is, escaped for a URL, JSON or HTML, in UTF-16,
+// or in base64 or hex. A provider that transforms it in some other way defeats this.
 import { base64nopad, hex } from "@scure/base";
 import { utf8 } from "../encoding.ts";
 
@@ -7,13 +7,6 @@ const MARK = "[redacted]";
 /** Anything shorter turns up in replies by chance, and removing it would damage them. */
 const MIN_LENGTH = 6;
 const CHUNK_BYTES = 8192;
-const HTML_ENTITIES: Record<string, string> = {
-  "&": "&amp;",
-  "<": "&lt;",
-  ">": "&gt;",
-  '"': "&quot;",
-  "'": "&#39;",
-};
 
 /** The characters that stand for `bytes` in base64, at each of the three offsets that they can have. */
 function base64Spellings(bytes: Uint8Array): string[] {
@@ -24,26 +17,15 @@ function base64Spellings(bytes: Uint8Array): string[] {
   });
 }
 
-function spellingsOf(credential: string): string[] {
-  const json = JSON.stringify(credential).slice(1, -1);
-  const inUrls = [
-    encodeURIComponent(credential),
-    encodeURIComponent(credential).replaceAll("%3A", ":"),
-    String(new URLSearchParams([["", credential]])).slice(1),
-  ];
-  return [
-    credential,
-    json,
-    json.replaceAll("/", "\\/"),
-    credential.replace(/[&<>"']/g, (character) => HTML_ENTITIES[character] ?? character),
-    ...inUrls.flatMap((text) => [
-      text,
-      text.replace(/%../g, (escaped) => escaped.toLowerCase()),
-      encodeURIComponent(text),
-    ]),
-    hex.encode(utf8(credential)),
-    ...base64Spellings(utf8(credential)),
-  ];
+/** Encoders differ in which marks they escape, so each mark may be spelled in any way. */
+function patternFor(credential: string): RegExp {
+  const source = credential.replace(/[^a-z0-9]/gi, (mark) => {
+    const code = mark.charCodeAt(0);
+    const digits = code.toString(16).padStart(2, "0");
+    const space = mark === " " ? "|\\+" : "";
+    return `(?:%(?:25)?${digits}|&#0*${code};|&#x0*${digits};|&[a-z]{2,6};|\\\\u00${digits}|\\\\?\\x${digits}${space})`;
+  });
+  return new RegExp(source, "gi");
 }
 
 export interface Scrubber {
@@ -54,11 +36,18 @@ export interface Scrubber {
 
 /** `credentials` are ASCII. */
 export function createScrubber(credentials: string[]): Scrubber {
-  const spellings = [
-    ...new Set(credentials.filter(({ length }) => length >= MIN_LENGTH).flatMap(spellingsOf)),
-  ].sort((a, b) => b.length - a.length);
+  const spellings = credentials
+    .filter(({ length }) => length >= MIN_LENGTH)
+    .sort((a, b) => b.length - a.length)
+    .flatMap((credential) => [
+      // The usual encoders leave a JWT as it is, which spares compiling a pattern for each one.
+      /^[\w.-]{64,}$/.test(credential) ? credential : patternFor(credential),
+      [...credential].join("\0"),
+      hex.encode(utf8(credential)),
+      ...base64Spellings(utf8(credential)),
+    ]);
   const text = (input: string): string =>
-    spellings.reduce((result, spelling) => result.replaceAll(spelling, MARK), input);
+    spellings.reduce<string>((result, spelling) => result.replaceAll(spelling, MARK), input);
   return {
     text,
     bytes(bytes) {

@@ -25,6 +25,10 @@ export const requirements = z.object({
     .pipe(z.string("must be an absolute URI without a fragment"))
     .optional()
     .describe("The API's own URL. A token bound to another resource is refused"),
+  tenant: z
+    .preprocess((value) => [value].flat(), z.array(text(128)))
+    .optional()
+    .describe("The caller must be in one of these; may be repeated"),
   bound: z
     .union([z.boolean(), z.stringbool()])
     .optional()

@@ -88,7 +88,12 @@ export type Grant = z.infer<typeof grant>;
 export const grantPage = z.object({ grants: z.array(grant), nextCursor: z.string().nullable() });
 export type GrantPage = z.infer<typeof grantPage>;
 
-const scalar = z.union([text(8192), z.number(), z.boolean()]);
+/** A number that a double can't hold is kept as raw JSON. Outside a JSON body, it is its digits. */
+export function digitsOf(value: unknown): unknown {
+  return JSON.isRawJSON(value) ? value.rawJSON : value;
+}
+
+const scalar = z.preprocess(digitsOf, z.union([text(8192), z.number(), z.boolean()]));
 export const queryFields = z.record(text(256), z.union([scalar, z.array(scalar).max(100)]).nullable());
 export const headerFields = z.record(
   headerName,

@@ -239,3 +239,20 @@ test("hash-password keeps a password's spaces and drops its line end", async () 
   const hash = parsePasswordHash(stdout.trim());
   expect([await verifyPassword(" pä:ss ", hash), await verifyPassword("pä:ss", hash)]).toEqual([true, false]);
 });
+
+test("a key whose enrolment went unanswered is kept, and is not given to another agent", async () => {
+  const { run, json } = cliFor(keyward);
+  const [first, second] = [await createAgent(keyward), await createAgent(keyward)];
+  keyward.link.after = () => Promise.reject(new Error("lost"));
+  const lost = await run("enroll", { input: first.secret });
+  keyward.link.after = undefined;
+  expect([lost.code, lost.stderr]).toEqual([3, expect.stringContaining("may be enrolled")]);
+  expect((await run(`token --agent-id ${first.id}`)).code).toBe(0);
+  await json("enroll", { input: second.secret });
+  expect([(await run("token")).code, (await run(`token --agent-id ${first.id}`)).code]).toEqual([0, 1]);
+  expect((await run("token --resource api.example")).stderr).toMatch(/^keyward: .*whole URL.*\n$/);
+  expect(
+    (await run("migrate", { env: { DATABASE_URL: "postgres://u@127.0.0.1:1/d?sslrootcert=missing.crt" } }))
+      .stderr,
+  ).toMatch(/^keyward: .*certificate file.*\n$/);
+});

@@ -213,3 +213,10 @@ test("in a Worker, concurrent requests share one token too", async () => {
   expect(await times(10, async () => (await (await fetch(url)).json()).id)).toEqual(Array(10).fill(id));
   expect(await keyward.sql("select 1 from access_tokens where agent_id = $1", [id])).toHaveLength(1);
 });
+
+test("after a 503 a read is sent again, and a POST is not", async () => {
+  const api = await ownLoopback((_, response) => response.writeHead(503, { "Retry-After": "0" }).end());
+  const { agent } = await newAgent({ origins: [api.origin] });
+  for (const method of ["POST", "GET"]) await agent.fetch(api.origin, { method });
+  expect(api.requests.map(({ method }) => method)).toEqual(["POST", "GET", "GET", "GET", "GET"]);
+});

@@ -2,7 +2,7 @@ import { Hono } from "hono";
 import { createVerifier } from "keyward-client";
 import { keyward as middleware } from "keyward-client/hono";
 import { expect, test } from "vitest";
-import { enrolAgent, pinDid, selfIssuer } from "../support/actors.ts";
+import { agentWith, bootstrap, enrolAgent, newKey, pinDid, selfIssuer } from "../support/actors.ts";
 import { useKeyward } from "../support/keyward.ts";
 import { ownLoopback } from "../support/loopback.ts";
 
@@ -79,4 +79,21 @@ test("the middleware's challenge leads to its metadata", async () => {
   });
   const agent = await enrolAgent(keyward, { scopes: ["read"] });
   expect(await (await app.request(request(await agent.token()))).text()).toBe(agent.id);
+});
+
+test("another tenant's agent is refused, whatever scopes its own admin gave it", async () => {
+  const { bootstrapSecret, agent } = (
+    await keyward.admin("POST", "/v1/agents", { name: "x", scopes: ["read"] }, { "X-Tenant-Id": "other" })
+  ).body;
+  const key = newKey("ecdsa-p256");
+  await bootstrap(keyward, bootstrapSecret, key.jwk);
+  const token = await agentWith(keyward, agent.id, key).token();
+  const outcomes = await Promise.all(
+    [undefined, ["acme"], ["other"], "*"].map((tenants) => outcome({ scopes: ["read"], tenants }, token)),
+  );
+  expect(outcomes).toEqual([403, 403, "agent", "agent"]);
+  expect([
+    (await keyward.verify(token, "?tenant=default")).status,
+    (await keyward.verify(token, "?tenant=acme&tenant=other")).status,
+  ]).toEqual([403, 200]);
 });

@@ -114,3 +114,17 @@ test("whatever catalog row is accepted reads back the same from its stored form"
     SEEDED,
   );
 });
+
+test.each([
+  "sk/live%2Babc%3d%3D",
+  "sk&#x2F;live&#43;abc&equals;=",
+  "sk%252Flive+abc==",
+  "sk\\/live\\u002Babc==",
+])("the echo %s is removed whole", (echo) => {
+  expect(createScrubber(["sk/live+abc=="]).text(`<${echo}>`)).toBe("<[redacted]>");
+});
+
+test("an echo in UTF-16 is removed", () => {
+  const scrubbed = createScrubber(["sk/live+abc=="]).bytes(Buffer.from("a sk/live+abc==", "utf16le"));
+  expect(Buffer.from(scrubbed).toString("latin1")).toBe("a\0 \0[redacted]\0");
+});

@@ -17,7 +17,7 @@ export async function startIdentityProvider(redirectUri) {
   const issuer = `http://localhost:${server.address().port}`;
   const accounts = new Map();
   const provider = new Provider(issuer, {
-    clients: [{ client_id: "keyward", client_secret: "client secret", redirect_uris: [redirectUri] }],
+    clients: [{ client_id: "key-ward.app", client_secret: "client secret", redirect_uris: [redirectUri] }],
     jwks: {
       keys: [generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ format: "jwk" })],
     },
@@ -35,7 +35,7 @@ export async function startIdentityProvider(redirectUri) {
     if (request.method === "GET") return response.setHeader("Content-Type", "text/html").end(LOGIN_FORM);
     const [accountId, email, unverified] = new URLSearchParams(await text(request)).get("account").split(" ");
     accounts.set(accountId, email && { email, email_verified: !unverified });
-    const grant = new provider.Grant({ accountId, clientId: "keyward" });
+    const grant = new provider.Grant({ accountId, clientId: "key-ward.app" });
     grant.addOIDCScope("openid email");
     await provider.interactionFinished(request, response, {
       login: { accountId },
@@ -51,7 +51,7 @@ export async function startWithProvider(settings) {
   const provider = await startIdentityProvider(`http://127.0.0.1:${port}/login/callback`);
   const login = {
     LOGIN_ISSUER: provider.issuer,
-    LOGIN_CLIENT_ID: "keyward",
+    LOGIN_CLIENT_ID: "key-ward.app",
     LOGIN_CLIENT_SECRET: "client secret",
   };
   const OUTBOUND_ALLOW_ORIGINS = `${provider.issuer},${settings.OUTBOUND_ALLOW_ORIGINS ?? ""}`;

@@ -4,7 +4,7 @@ import { newKey } from "../support/actors.ts";
 import { holdNext, ownKeyward, useKeyward } from "../support/keyward.ts";
 import { useLoopback } from "../support/loopback.ts";
 import { wrongKeys } from "../support/openssl.ts";
-import { connect, JWT_ROW, KEY_NAME, ok } from "../support/vault.ts";
+import { builtInRow, connect, JWT_ROW, KEY_NAME, ok } from "../support/vault.ts";
 
 const provider = useLoopback(() => ({}));
 const settings = () => ({ OUTBOUND_ALLOW_ORIGINS: provider.origin, LOG_LEVEL: "debug" });
@@ -128,6 +128,7 @@ test("a row added later can't borrow a connection, and a row in use can't be rep
   const early = await served();
   await ok(keyward.admin("POST", "/v1/providers", { ...row, id: "second" }));
   const late = await served();
+  await ok(keyward.admin("PUT", `/v1/connections/${early.id}`, coinbase()));
   expect([
     (await ok(keyward.admin("GET", `/v1/connections/${early.id}`))).connection.server_ids,
     late.server_ids,
@@ -166,4 +167,18 @@ test("the master key rotates without a failed call, and without undoing a revoca
   expect((await rotating.admin("POST", "/v1/connections", coinbase())).body.error_description).toContain(
     "VAULT_MASTER_KEYS",
   );
+});
+
+test("replacing a secret keeps an optional field that is left out, and null erases it", async () => {
+  const secret = coinbase().secret;
+  const row = await builtInRow(keyward, "coinbase-cdp-wallets");
+  const { connection, execute } = await connect(keyward, provider.origin, {
+    row,
+    secret: { ...secret, wallet_secret: key.pem },
+  });
+  const writeAfter = async (changes) => {
+    await ok(keyward.admin("PUT", `/v1/connections/${connection.id}`, { secret: { ...secret, ...changes } }));
+    return (await execute({ method: "POST", url: `${provider.origin}/evm/accounts` })).status;
+  };
+  expect([await writeAfter({}), await writeAfter({ wallet_secret: null })]).toEqual([200, 400]);
 });

@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID, verify } from "node:crypto";
-import { gzipSync } from "node:zlib";
+import { deflateSync, gzipSync } from "node:zlib";
 import { beforeEach, expect, test } from "vitest";
 import { enrolAgent, newKey, now, pinDid, selfIssuer } from "../support/actors.ts";
 import { useKeyward } from "../support/keyward.ts";
@@ -361,4 +361,54 @@ test("model A hands out only a short-lived JWT, only with allowMint, and only wi
     [403, 403, 403, 403, 403, 403],
     [],
   ]);
+});
+
+test("a request's long numbers keep their digits, in its body, query and path", async () => {
+  const tools = [{ name: "pay", method: "POST", path: `/${v("id")}` }];
+  const { id, token } = await connect(keyward, base(), { row: { ...JWT_ROW, tools } });
+  const [long, fields] = [
+    "1234567890123456789",
+    '"amount":0.10000000000000000001,"big":1000000000000000000000',
+  ];
+  const body = `{"tool":"${id}/pay","query":{"to":${long}},"input":{"id":${long},${fields}}}`;
+  await ok(keyward.call("POST", "/v1/vault/execute", { as: token, body }));
+  expect(provider.requests.map(({ path, body }) => [path, String(body)])).toEqual([
+    [`/api/${long}?to=${long}`, `{${fields}}`],
+  ]);
+  const deep = `{"tool":"${id}/pay","input":{"id":1,"a":${'{"1":'.repeat(10_000)}1${"}".repeat(10_000)}}}`;
+  expect((await keyward.call("POST", "/v1/vault/execute", { as: token, body: deep })).status).toBe(400);
+});
+
+test("neither a parameter nor a semicolon gets round a grant, and a grant that can't match is refused", async () => {
+  const { execute, connection, agent } = await connect(keyward, base(), {
+    grant: { methods: ["POST"], paths: ["/api/*.json"] },
+  });
+  const post = async (json) => (await execute({ method: "POST", url: `${base()}/a.json`, ...json })).status;
+  const overrides = [
+    { body: "a=1&%5Fmethod=DELETE" },
+    { body: { _method: "DELETE" } },
+    { body: 'Content-Disposition: form-data; name="_method"' },
+    { query: { $httpMethod: "DELETE" } },
+  ];
+  for (const json of overrides) expect(await post(json)).toBe(400);
+  expect([
+    await post({ url: `${base()}/key.pem;.json` }),
+    provider.requests.length,
+    await post({ body: { payment_method: "card" } }),
+  ]).toEqual([403, 0, 200]);
+  const relative = await keyward.admin("POST", `/v1/connections/${connection.id}/grants`, {
+    agentId: agent.id,
+    paths: ["/thing/**"],
+  });
+  expect(relative.body.error_description).toMatch(/must start with \/api$/);
+});
+
+test("no cache may keep a reply, one that can't be searched is not passed on, and a row may ask for plain empty writes", async () => {
+  const { execute } = await connect(keyward, base(), { row: { ...JWT_ROW, may_resend: true } });
+  await ok(execute({ method: "DELETE" }));
+  const { headers } = provider.requests[0];
+  expect([headers["cache-control"], headers["transfer-encoding"]]).toEqual(["no-cache", undefined]);
+  provider.handle = (request, response) =>
+    response.setHeader("Content-Encoding", "deflate").end(deflateSync(request.headers.authorization));
+  expect((await execute()).status).toBe(502);
 });

@@ -3,7 +3,7 @@ import { keyFieldOf, type Provider, recipesOf, templatesOf } from "../../shared/
 import { variablesIn } from "../../shared/vault/template.ts";
 import type { Agent } from "../../shared/wire/agents.ts";
 import type { Connection, ConnectionPage, GrantPage } from "../../shared/wire/vault.ts";
-import type { CatalogRow } from "../vault/catalog.ts";
+import type { Family } from "../vault/catalog.ts";
 import { Checkbox, Confirm, Field, Form, KeyField } from "./forms.tsx";
 import { Layout } from "./layout.tsx";
 import { Badge, Card, Facts, Table, Time } from "./parts.tsx";
@@ -67,9 +67,6 @@ export function ProviderChoice({ view, providers }: { view: View; providers: Pro
   );
 }
 
-/** A row, then the rows that share its connections. */
-type Family = [CatalogRow, ...CatalogRow[]];
-
 function SecretFields({
   family,
   visible = {},
@@ -124,7 +121,7 @@ export function SecretForm({
   );
   const title = connection ? `Replace the secret of ${connection.display_name}` : `Connect ${provider.name}`;
   const lead = connection
-    ? "Saving erases the old secret at once. The grants stay."
+    ? "Saving erases the old secret at once. Grants stay, and so does an optional field that you leave empty."
     : "Masked fields are encrypted, and never shown again.";
   return (
     <Layout view={view} section="Connections" title={title} lead={lead}>

@@ -48,7 +48,7 @@ export function admit(
 export function checkRequirements(
   settings: Settings,
   caller: Identity,
-  { scope = [], resource, bound }: Requirements,
+  { scope = [], resource, bound, tenant }: Requirements,
 ): void {
   const boundTo = caller.token?.resource;
   if (boundTo === undefined ? bound : boundTo !== (resource ?? settings.PUBLIC_URL)) {
@@ -57,6 +57,8 @@ export function checkRequirements(
       : "This needs a token that is bound to this resource.";
     throw refuseToken("resource", message);
   }
+  if (tenant && !tenant.includes(caller.principal.tenant))
+    throw new KeywardError("tenant_mismatch", "This is not for the caller's tenant.");
   const missing = scope.filter((name) => !caller.principal.scopes.includes(name));
   if (missing.length === 0) return;
   // An anonymous caller is asked to authenticate, not told that it never can.

@@ -96,9 +96,10 @@ function authenticationFor(
   secret: string | undefined,
 ): oauth.ClientAuth {
   if (!secret) return oauth.None();
-  return methods && !methods.includes("client_secret_basic")
-    ? oauth.ClientSecretPost(secret)
-    : oauth.ClientSecretBasic(secret);
+  if (methods && !methods.includes("client_secret_basic")) return oauth.ClientSecretPost(secret);
+  // The library's Basic also escapes dots and hyphens, which some providers do not decode.
+  return (_server, { client_id }, _body, headers) =>
+    headers.set("Authorization", `Basic ${btoa([client_id, secret].map(encodeURIComponent).join(":"))}`);
 }
 
 async function redeem(

@@ -1,6 +1,5 @@
 // What happens to every request: limit, identify, admit, validate, handle, and record a refusal.
 import { splitOnce } from "../../shared/encoding.ts";
-import { MAX_BODY_BYTES } from "../../shared/limits.ts";
 import { RESOURCE_METADATA_PATH } from "../discovery/oauth-metadata.ts";
 import { admit, checkRequirements } from "../guard/admit.ts";
 import { identify } from "../guard/identify.ts";
@@ -39,7 +38,7 @@ async function run(route: Route, exchange: Exchange, progress: Progress): Promis
 
   let reading: Promise<Fields> | undefined;
   const fields = (): Promise<Fields> => {
-    reading ??= readFields(c.req.raw, route.maxBodyBytes ?? MAX_BODY_BYTES);
+    reading ??= readFields(c.req.raw, route);
     return reading;
   };
   let caller: Caller | undefined;

@@ -1,10 +1,17 @@
 import type * as z from "zod";
 import { decodeUtf8, isRecord, parseJson, splitOnce } from "../../shared/encoding.ts";
+import { MAX_BODY_BYTES } from "../../shared/limits.ts";
 import { describeIssues } from "../../shared/wire/fields.ts";
 import { KeywardError } from "./errors.ts";
 import { readAtMost } from "./streams.ts";
 
 export type Fields = Record<string, unknown>;
+
+export interface BodyOptions {
+  maxBodyBytes?: number;
+  /** Part of the body is passed on to someone else, so its numbers must not be rounded. */
+  forwardsJson?: boolean;
+}
 
 export function invalidRequest(message: string): KeywardError {
   return new KeywardError("invalid_request", message);
@@ -52,15 +59,31 @@ async function readBytes(request: Request, maxBytes: number): Promise<Uint8Array
   throw new KeywardError("payload_too_large", `The body is larger than ${maxBytes} bytes.`);
 }
 
+/** Keeps the digits of any number that a double would round. Too deep a nesting reads as invalid. */
+function parseJsonExactly(text: string): unknown {
+  try {
+    return JSON.parse(text, (_, value: unknown, { source = "" }: { source?: string } = {}) =>
+      typeof value === "number" && (source.length > 15 || !Number.isFinite(value))
+        ? JSON.rawJSON(source)
+        : value,
+    );
+  } catch {
+    return undefined;
+  }
+}
+
 /** Reads a JSON or form-encoded body. `curl -d` labels JSON as a form, so the first character counts too. */
-export async function readFields(request: Request, maxBytes: number): Promise<Fields> {
+export async function readFields(
+  request: Request,
+  { maxBodyBytes: maxBytes = MAX_BODY_BYTES, forwardsJson }: BodyOptions,
+): Promise<Fields> {
   const text = decodeUtf8(await readBytes(request, maxBytes))?.trim();
   if (text === undefined) throw invalidRequest("The body is not UTF-8 text.");
   if (text === "") return {};
   const type = request.headers.get("Content-Type") ?? "";
   if (/^multipart/i.test(type)) throw invalidRequest("The body must be JSON or form-encoded, not multipart.");
   if (!/^[{[]/.test(text) && !/json/i.test(type)) return nestDottedFields(parseForm(text));
-  const json = parseJson(text);
+  const json = forwardsJson ? parseJsonExactly(text) : parseJson(text);
   if (isRecord(json)) return json;
   throw invalidRequest(
     json === undefined ? "The body is not valid JSON." : "The body must be a JSON object.",

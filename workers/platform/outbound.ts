@@ -26,6 +26,8 @@ export interface OutboundOptions {
   /** Covers the body too. */
   timeoutMs?: number;
   maxBytes?: number;
+  /** Sends a PUT or DELETE without a body as it is, though the runtime may then send it twice. */
+  mayResend?: boolean;
 }
 
 export interface OutboundReply {
@@ -38,8 +40,8 @@ export interface OutboundReply {
  * workerd sends a PUT or DELETE again when a pooled connection drops, unless it has begun to read
  * a body. An empty stream counts as one.
  */
-function unrepeatableBody({ method, body }: OutboundOptions): BodyInit | undefined {
-  if (body?.length || (method !== "PUT" && method !== "DELETE")) return body;
+function unrepeatableBody({ method, body, mayResend }: OutboundOptions): BodyInit | undefined {
+  if (body?.length || mayResend || (method !== "PUT" && method !== "DELETE")) return body;
   return new ReadableStream({ pull: (controller) => controller.close() });
 }
 
@@ -49,17 +51,14 @@ export async function fetchOutbound(
   url: URL,
   options: OutboundOptions = {},
 ): Promise<OutboundReply> {
-  const { timeoutMs = 5000, maxBytes = MAX_BODY_BYTES, ...init } = options;
+  const { timeoutMs = 5000, maxBytes = MAX_BODY_BYTES, method, headers: sent } = options;
   const problem = findOutboundProblem(url, settings.OUTBOUND_ALLOW_ORIGINS);
   if (problem) throw new OutboundError("forbidden_url", `The URL is not allowed: ${problem}.`);
   try {
     return await withDeadline(timeoutMs, async (signal) => {
-      const response = await fetch(url, {
-        ...init,
-        body: unrepeatableBody(options),
-        signal,
-        redirect: "manual",
-      });
+      // Cloudflare's cache is keyed by URL, so it could give one tenant the reply to another's key.
+      const init = { method, headers: sent, body: unrepeatableBody(options), signal } as const;
+      const response = await fetch(url, { ...init, redirect: "manual", cache: "no-store" });
       const { status, headers } = response;
       if (status >= 300 && status < 400 && status !== 304) {
         await response.body?.cancel();

@@ -5,7 +5,7 @@ import { isUuid } from "../../shared/wire/fields.ts";
 import type { Caller, Identity } from "./caller.ts";
 import type { Env } from "./env.ts";
 import { KeywardError } from "./errors.ts";
-import type { Fields } from "./input.ts";
+import type { BodyOptions, Fields } from "./input.ts";
 import type { Limit, Source } from "./rate-limit.ts";
 import type { Runtime } from "./runtime.ts";
 
@@ -35,7 +35,7 @@ export interface RouteInput<A extends Access, Body, Query> extends Exchange {
   query: Query;
 }
 
-export interface RouteSpec<A extends Access, Body, Query, Reply> {
+export interface RouteSpec<A extends Access, Body, Query, Reply> extends BodyOptions {
   method: "GET" | "POST" | "PUT" | "DELETE" | "ALL";
   path: string;
   /** Other paths that existing clients call. */
@@ -49,7 +49,6 @@ export interface RouteSpec<A extends Access, Body, Query, Reply> {
   /** Per address, before anything else is done. */
   limit?: (settings: Settings) => Limit;
   body?: z.ZodType<Body>;
-  maxBodyBytes?: number;
   /** Gives a body that `body` refused a more exact error than `invalid_request`. */
   explainBadBody?: (fields: Fields) => KeywardError | undefined;
   query?: z.ZodType<Query>;

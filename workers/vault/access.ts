@@ -6,8 +6,8 @@ import { KeywardError } from "../platform/errors.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { connections, grants, providers } from "../platform/schema/vault.ts";
 import { type CatalogRow, servesProvider, toCatalog } from "./catalog.ts";
-import { type ConnectionRow, connectionRevoked } from "./connections.ts";
 import { isHeldBy } from "./grants.ts";
+import { type ConnectionRow, connectionRevoked } from "./sealed-secret.ts";
 
 /** A connection with the caller's grants on it and the catalog rows that it serves. */
 export interface Held {

@@ -1,11 +1,11 @@
-import { decodeBase64, utf8 } from "../../shared/encoding.ts";
+import { decodeBase64, isRecord, parseJson, utf8 } from "../../shared/encoding.ts";
 import { requestHeadersFrom } from "../../shared/vault/headers.ts";
 import type { Provider } from "../../shared/vault/provider.ts";
 import type { ProviderRequest } from "../../shared/vault/request.ts";
 import { normaliseTarget } from "../../shared/vault/target.ts";
 import { render, variablesIn } from "../../shared/vault/template.ts";
 import { isStorableText } from "../../shared/wire/fields.ts";
-import { type ExecuteRequest, headerFields, queryFields } from "../../shared/wire/vault.ts";
+import { digitsOf, type ExecuteRequest, headerFields, queryFields } from "../../shared/wire/vault.ts";
 import { invalidRequest, validate } from "../platform/input.ts";
 import { notFound } from "../platform/route.ts";
 
@@ -25,6 +25,15 @@ function encodeBody({ body, bodyEncoding }: Call): { bytes: Uint8Array; type: st
   };
 }
 
+/** Rails, Laravel and Google's APIs take the method from such a parameter, in the query or the body. */
+function overridesMethod(url: URL, body: Uint8Array | undefined): boolean {
+  const text = new TextDecoder().decode(body);
+  const json = parseJson(text);
+  const inParts = [...text.matchAll(/; ?name="?([^";\r\n]{1,20})/gi)].map(([, name = ""]) => name);
+  const inBody = isRecord(json) ? Object.keys(json) : [...new URLSearchParams(text).keys(), ...inParts];
+  return [...url.searchParams.keys(), ...inBody].some((name) => /^ *([_.]method|\$httpMethod)$/i.test(name));
+}
+
 export function buildRequest(call: Call): ProviderRequest {
   const { method } = call;
   if (!method || !call.url) throw invalidRequest("Give method and url, or tool.");
@@ -36,12 +45,13 @@ export function buildRequest(call: Call): ProviderRequest {
   // Appended as text, so that the query already in the URL keeps its spelling.
   if (added.length > 0)
     url.search = [url.search.slice(1), new URLSearchParams(added)].filter(Boolean).join("&");
-  if (url.searchParams.has("_method")) throw invalidRequest("url: _method would override the granted method");
 
   const headers = requestHeadersFrom(call.headers ?? {});
   const body = encodeBody(call);
   if (body && (method === "GET" || method === "HEAD"))
     throw invalidRequest(`body: a ${method} request has none`);
+  if (overridesMethod(url, body?.bytes))
+    throw invalidRequest("A _method parameter would override the granted method.");
   if (body && !headers.has("Content-Type")) headers.set("Content-Type", body.type);
   return { method, url, headers, body: body?.bytes };
 }
@@ -55,7 +65,7 @@ export function callForTool(
   const tool = provider.tools.find((candidate) => candidate.name === name);
   if (!tool) throw notFound("tool");
   const path = render(tool.path, (field) => {
-    const value = Object.hasOwn(input, field) ? input[field] : undefined;
+    const value = Object.hasOwn(input, field) ? digitsOf(input[field]) : undefined;
     const text = typeof value === "string" || typeof value === "number" ? String(value) : "";
     if (/^\.{0,2}$/.test(text) || text.length > 1024 || !isStorableText(text))
       throw invalidRequest(`input.${field}: is required, as one path segment`);

@@ -22,7 +22,7 @@ function presentBody(
   type: string,
   scrubber: Scrubber,
 ): Pick<ProviderReply, "bodyJson" | "bodyEncoding"> {
-  const text = TEXT_TYPES.test(type) ? decodeUtf8(bytes) : undefined;
+  const text = TEXT_TYPES.test(type) && !/charset="?utf-(16|32)/i.test(type) ? decodeUtf8(bytes) : undefined;
   if (text === undefined)
     return { bodyJson: `"${base64.encode(scrubber.bytes(bytes))}"`, bodyEncoding: "base64" };
   let scrubbed = scrubber.text(text);
@@ -72,7 +72,11 @@ export async function callProvider(
   request: SignedRequest,
 ): Promise<ProviderReply> {
   const { url, method, headers, body } = request;
-  const limits = { timeoutMs: settings.VAULT_TIMEOUT_MS, maxBytes: settings.VAULT_MAX_REPLY_BYTES };
+  const limits = {
+    timeoutMs: settings.VAULT_TIMEOUT_MS,
+    maxBytes: settings.VAULT_MAX_REPLY_BYTES,
+    mayResend: provider.may_resend,
+  };
   const reply = await fetchOutbound(settings, url, { method, headers, body, ...limits }).catch(
     (error: unknown) => {
       if (!(error instanceof OutboundError)) throw error;
@@ -89,6 +93,14 @@ export async function callProvider(
       );
     },
   );
+  // The runtime decodes only these, and what stays compressed can't be searched for a credential.
+  if (reply.body.length > 0 && !/^(gzip|br|identity|)$/.test(reply.headers.get("Content-Encoding") ?? "")) {
+    throw new KeywardError(
+      "provider_unreachable",
+      "The provider's reply has a content encoding that was not asked for.",
+      { reason: "bad_reply" },
+    );
+  }
   const scrubber = createScrubber(request.credentials);
   const kept = replyHeadersFrom(reply.headers).filter(
     ([name]) =>

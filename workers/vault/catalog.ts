@@ -20,6 +20,9 @@ export interface CatalogRow {
   fingerprint: string;
 }
 
+/** A row, then the rows that share connections with it. */
+export type Family = [CatalogRow, ...CatalogRow[]];
+
 const BUILT_IN = "built-in";
 
 const builtInRows = perSettings((): CatalogRow[] =>
@@ -56,12 +59,7 @@ export async function loadCatalog(rt: Runtime, { principal }: Caller): Promise<C
   );
 }
 
-/** The row `id`, then the rows that share connections with it. */
-export async function loadFamily(
-  rt: Runtime,
-  caller: Caller,
-  id: string,
-): Promise<[CatalogRow, ...CatalogRow[]]> {
+export async function loadFamily(rt: Runtime, caller: Caller, id: string): Promise<Family> {
   const catalog = await loadCatalog(rt, caller);
   const row = catalog.find(({ provider }) => provider.id === id);
   if (!row) throw notFound("provider; GET /v1/providers lists them");

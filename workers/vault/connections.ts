@@ -1,6 +1,5 @@
 import { and, eq, gt, isNotNull, type SQL, sql } from "drizzle-orm";
 import type { PgUpdateSetSource } from "drizzle-orm/pg-core";
-import { readSecret, type Secret } from "../../shared/vault/secret.ts";
 import type { Connection, ConnectionPage, NewConnection, PageQuery } from "../../shared/wire/vault.ts";
 import { actorOf, type Caller } from "../platform/caller.ts";
 import { onlyRow, toPage } from "../platform/database.ts";
@@ -9,16 +8,14 @@ import { recordChange } from "../platform/ledger-append.ts";
 import { notFound } from "../platform/route.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { connections } from "../platform/schema/vault.ts";
-import { type CatalogRow, loadFamily } from "./catalog.ts";
-import { seal, unseal } from "./envelope.ts";
-
-export type ConnectionRow = typeof connections.$inferSelect;
-
-/** What is encrypted. A stored format. */
-interface Sealed extends Secret {
-  /** The fingerprint of each catalog row that may use the secret. */
-  rows: [id: string, fingerprint: string][];
-}
+import { type Family, loadFamily } from "./catalog.ts";
+import {
+  type ConnectionRow,
+  connectionRevoked,
+  optionalFieldsOf,
+  placeOf,
+  sealSecret,
+} from "./sealed-secret.ts";
 
 function toConnection(row: ConnectionRow): Connection {
   return {
@@ -37,49 +34,6 @@ export function isCallersConnection(caller: Caller, id: string): SQL | undefined
   return and(eq(connections.id, id), eq(connections.tenant, caller.principal.tenant));
 }
 
-export function connectionRevoked(): KeywardError {
-  return new KeywardError("conflict", "The connection has been revoked.", { reason: "connection_revoked" });
-}
-
-export async function openSecret(
-  rt: Runtime,
-  connection: ConnectionRow,
-  { provider, fingerprint }: CatalogRow,
-): Promise<Secret> {
-  if (connection.sealed === null) throw connectionRevoked();
-  const place = { purpose: "secret", tenant: connection.tenant, connectionId: connection.id } as const;
-  const { rows, ...secret }: Sealed = JSON.parse(await unseal(rt.settings, place, connection.sealed));
-  if (rows.some(([id, sealedTo]) => id === provider.id && sealedTo === fingerprint)) return secret;
-  throw new KeywardError(
-    "conflict",
-    "The provider is not the one that this secret was given to. Replace the secret.",
-  );
-}
-
-async function prepareSecret(
-  rt: Runtime,
-  caller: Caller,
-  id: string,
-  { server_id, secret: input }: NewConnection,
-): Promise<Pick<ConnectionRow, "serverIds" | "visible" | "sealed"> & { providerName: string }> {
-  const family = await loadFamily(rt, caller, server_id);
-  const [{ provider }, ...siblings] = family;
-  const secret = readSecret([provider, ...siblings.map((row) => row.provider)], input);
-  const contents: Sealed = { ...secret, rows: family.map((row) => [row.provider.id, row.fingerprint]) };
-  const isVisible = ([name]: [string, string]): boolean =>
-    provider.secrets.some((field) => field.name === name && field.visibility === "visible");
-  return {
-    providerName: provider.name,
-    serverIds: family.map((row) => row.provider.id),
-    visible: Object.fromEntries(Object.entries(secret.fields).filter(isVisible)),
-    sealed: await seal(
-      rt.settings,
-      { purpose: "secret", tenant: caller.principal.tenant, connectionId: id },
-      JSON.stringify(contents),
-    ),
-  };
-}
-
 export async function createConnection(
   rt: Runtime,
   caller: Caller,
@@ -87,12 +41,13 @@ export async function createConnection(
 ): Promise<Connection> {
   const { db } = rt;
   const [id, tenant] = [crypto.randomUUID(), caller.principal.tenant];
-  const { providerName, ...columns } = await prepareSecret(rt, caller, id, input);
+  const family = await loadFamily(rt, caller, input.server_id);
+  const columns = await sealSecret(rt, placeOf({ tenant, id }), family, input.secret);
   const values = {
     id,
     tenant,
     serverId: input.server_id,
-    displayName: input.display_name || providerName,
+    displayName: input.display_name || family[0].provider.name,
     ...columns,
   };
   const created = db.$with("created").as(db.insert(connections).values(values).returning());
@@ -112,10 +67,14 @@ export async function createConnection(
   );
 }
 
-export async function getConnection({ db }: Runtime, caller: Caller, id: string): Promise<Connection> {
+async function loadConnection({ db }: Runtime, caller: Caller, id: string): Promise<ConnectionRow> {
   const [row] = await db.select().from(connections).where(isCallersConnection(caller, id));
   if (!row) throw notFound("connection");
-  return toConnection(row);
+  return row;
+}
+
+export async function getConnection(rt: Runtime, caller: Caller, id: string): Promise<Connection> {
+  return toConnection(await loadConnection(rt, caller, id));
 }
 
 export async function listConnections(
@@ -144,13 +103,14 @@ async function change(
   id: string,
   decision: string,
   set: PgUpdateSetSource<typeof connections>,
+  only?: SQL,
 ): Promise<Connection> {
   const { db } = rt;
   const changed = db.$with("changed").as(
     db
       .update(connections)
       .set({ ...set, version: sql`${connections.version} + 1`, updatedAt: sql`now()` })
-      .where(and(isCallersConnection(caller, id), isNotNull(connections.sealed)))
+      .where(and(isCallersConnection(caller, id), isNotNull(connections.sealed), only))
       .returning(),
   );
   const entry = { tenant: caller.principal.tenant, subject: id, decision, detail: { by: actorOf(caller) } };
@@ -159,19 +119,27 @@ async function change(
     .select()
     .from(changed);
   if (row) return toConnection(row);
-  await getConnection(rt, caller, id);
-  throw connectionRevoked();
+  if ((await loadConnection(rt, caller, id)).sealed === null) throw connectionRevoked();
+  throw new KeywardError("conflict", "Someone else replaced the secret meanwhile. Try again.");
 }
 
+/** An optional field that is left out is kept; null or empty text erases it. */
 export async function replaceSecret(
   rt: Runtime,
   caller: Caller,
   id: string,
   secret: NewConnection["secret"],
 ): Promise<Connection> {
-  const { server_id } = await getConnection(rt, caller, id);
-  const { providerName: _, ...columns } = await prepareSecret(rt, caller, id, { server_id, secret });
-  return change(rt, caller, id, "connection_secret_replaced", columns);
+  const row = await loadConnection(rt, caller, id);
+  if (row.sealed === null) throw connectionRevoked();
+  const [first, ...siblings] = await loadFamily(rt, caller, row.serverId);
+  // A row that joined the family later must not be handed the new secret.
+  const family: Family = [first, ...siblings.filter(({ provider }) => row.serverIds.includes(provider.id))];
+  const columns = await sealSecret(rt, placeOf(row), family, {
+    ...(await optionalFieldsOf(rt, row, first)),
+    ...secret,
+  });
+  return change(rt, caller, id, "connection_secret_replaced", columns, eq(connections.version, row.version));
 }
 
 export function revokeConnection(rt: Runtime, caller: Caller, id: string): Promise<Connection> {

@@ -12,8 +12,8 @@ import { findHeld, type Held, noGrant } from "./access.ts";
 import { buildRequest, callForTool } from "./build-request.ts";
 import { callProvider } from "./call-provider.ts";
 import type { CatalogRow } from "./catalog.ts";
-import type { ConnectionRow } from "./connections.ts";
 import { allows } from "./grants.ts";
+import type { ConnectionRow } from "./sealed-secret.ts";
 import { signerFor } from "./signer.ts";
 
 /** The longest that a JWT may last to be handed to an agent. */

@@ -1,10 +1,10 @@
 import { and, eq, exists, gt, type SQL, sql } from "drizzle-orm";
 import { DID_KEY_PREFIX } from "../../shared/did.ts";
-import { matchesGlob } from "../../shared/glob.ts";
+import { canMatchUnder, matchesGlob } from "../../shared/glob.ts";
 import type { Principal } from "../../shared/principal.ts";
 import type { ProviderRequest } from "../../shared/vault/request.ts";
-import { normaliseEscapes } from "../../shared/vault/target.ts";
-import type { Grant, GrantPage, NewGrant, PageQuery } from "../../shared/wire/vault.ts";
+import { basePathOf, normaliseEscapes } from "../../shared/vault/target.ts";
+import type { Connection, Grant, GrantPage, NewGrant, PageQuery } from "../../shared/wire/vault.ts";
 import { getAgent } from "../agents/directory.ts";
 import { actorOf, type Caller } from "../platform/caller.ts";
 import { onlyRow, toPage } from "../platform/database.ts";
@@ -13,7 +13,9 @@ import { recordChange } from "../platform/ledger-append.ts";
 import { notFound } from "../platform/route.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { connections, grants } from "../platform/schema/vault.ts";
-import { connectionRevoked, getConnection, isCallersConnection } from "./connections.ts";
+import { loadCatalog } from "./catalog.ts";
+import { getConnection, isCallersConnection } from "./connections.ts";
+import { connectionRevoked } from "./sealed-secret.ts";
 
 /** Keys, passwords and people hold no grants, admins included. */
 export function isHeldBy({ type, id, issuer = "" }: Principal): SQL | undefined {
@@ -26,9 +28,25 @@ export function isHeldBy({ type, id, issuer = "" }: Principal): SQL | undefined 
 /** Without a request, only a grant with no limits allows. */
 export function allows({ methods, paths }: Grant, request: ProviderRequest | undefined): boolean {
   if (!request) return !methods && !paths;
-  return (
-    (methods?.includes(request.method) ?? true) &&
-    (paths?.some((path) => matchesGlob(path, request.url.pathname)) ?? true)
+  // Servlet containers drop what follows a semicolon in a segment, so both readings must be granted.
+  const readings = [request.url.pathname, request.url.pathname.replace(/;[^/]*/g, "")];
+  const isGranted = (reading: string): boolean => paths?.some((path) => matchesGlob(path, reading)) ?? true;
+  return (methods?.includes(request.method) ?? true) && readings.every(isGranted);
+}
+
+async function checkPaths(
+  rt: Runtime,
+  caller: Caller,
+  { server_ids }: Connection,
+  paths: string[],
+): Promise<void> {
+  if (paths.some((path) => /[?#]/.test(path)))
+    throw invalidRequest("paths: a pattern is a path, with no query or fragment");
+  const rows = (await loadCatalog(rt, caller)).filter(({ provider }) => server_ids.includes(provider.id));
+  const bases = [...new Set(rows.map(({ provider }) => basePathOf(provider.base_url)))];
+  if (paths.every((path) => bases.some((base) => canMatchUnder(path, base)))) return;
+  throw invalidRequest(
+    `paths: a pattern is matched against the whole URL path, so it must start with ${bases.join(" or ")}`,
   );
 }
 
@@ -46,11 +64,11 @@ export async function addGrant(
     agentId && getAgent(rt, caller, agentId),
   ]);
   if (connection.status === "revoked") throw connectionRevoked();
-  if (input.paths?.some((path) => /[?#]/.test(path)))
-    throw invalidRequest("paths: a pattern is a path, with no query or fragment");
+  const paths = input.paths?.map(normaliseEscapes);
+  if (paths) await checkPaths(rt, caller, connection, paths);
   const issuer =
     subject && (input.issuer ?? (subject.startsWith(DID_KEY_PREFIX) ? subject : settings.JWT_AUTHORITY));
-  const terms = { agentId, issuer, subject, methods, paths: input.paths?.map(normaliseEscapes), allowMint };
+  const terms = { agentId, issuer, subject, methods, paths, allowMint };
   const id = crypto.randomUUID();
   const added = db.$with("added").as(
     db

@@ -3,6 +3,7 @@ import { KeywardError } from "../platform/errors.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { connections } from "../platform/schema/vault.ts";
 import { envelopePrefixes, seal, unseal } from "./envelope.ts";
+import { placeOf } from "./sealed-secret.ts";
 
 const BATCH_ROWS = 100;
 const MAX_BATCHES = 20;
@@ -14,7 +15,7 @@ async function rewrapBatch(
   const rows = await db.select().from(connections).where(condition).orderBy(connections.id).limit(BATCH_ROWS);
   const updates = [];
   for (const { id, tenant, sealed } of rows) {
-    const place = { purpose: "secret", tenant, connectionId: id } as const;
+    const place = placeOf({ tenant, id });
     try {
       const fresh = await seal(settings, place, await unseal(settings, place, sealed ?? ""));
       // A secret that was replaced or revoked meanwhile is left as it now is.

@@ -34,6 +34,7 @@ const agentFacing = withSdkAliases([
     summary: "Call a provider with a credential that the caller never sees",
     access: "authenticated",
     recordsRefusals: true,
+    forwardsJson: true,
     maxBodyBytes: wire.MAX_VAULT_BODY_BYTES,
     body: wire.executeRequest,
     reply: z.union([wire.callReply, wire.mintReply]),

@@ -9,8 +9,8 @@ import { onlyRow } from "../platform/database.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { reusedTokens } from "../platform/schema/vault.ts";
 import type { CatalogRow } from "./catalog.ts";
-import { type ConnectionRow, openSecret } from "./connections.ts";
 import { envelopePrefixes, seal, unseal } from "./envelope.ts";
+import { type ConnectionRow, openSecret } from "./sealed-secret.ts";
 
 // Both are keyed by what the connection holds now, so nothing of a replaced secret is ever found.
 const cachesOf = perSettings(() => ({

@@ -1,5 +1,5 @@
 import type { Provider } from "../../shared/vault/provider.ts";
-import { readSecret, SecretError } from "../../shared/vault/secret.ts";
+import { SecretError } from "../../shared/vault/secret.ts";
 import { type SignedRequest, signRequest } from "../../shared/vault/sign.ts";
 import type { Validation, ValidationRequest } from "../../shared/wire/vault.ts";
 import { actorOf, type Caller } from "../platform/caller.ts";
@@ -9,6 +9,7 @@ import type { Runtime } from "../platform/runtime.ts";
 import { buildRequest } from "./build-request.ts";
 import { callProvider } from "./call-provider.ts";
 import { loadFamily } from "./catalog.ts";
+import { readFamilySecret } from "./sealed-secret.ts";
 
 async function ping(
   rt: Runtime,
@@ -42,9 +43,10 @@ export async function validateSecret(
   caller: Caller,
   input: ValidationRequest,
 ): Promise<Validation> {
-  const [{ provider }, ...siblings] = await loadFamily(rt, caller, input.server_id);
+  const family = await loadFamily(rt, caller, input.server_id);
+  const [{ provider }] = family;
   try {
-    const secret = readSecret([provider, ...siblings.map((row) => row.provider)], input.secret);
+    const secret = readFamilySecret(family, input.secret);
     const sample = await signRequest(
       { provider, secret },
       buildRequest({ method: "GET", url: provider.base_url + (provider.ping ?? "") }),
