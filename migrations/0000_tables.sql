@@ -61,7 +61,8 @@ CREATE TABLE "ledger" (
 	"decision" text NOT NULL,
 	"detail" text NOT NULL,
 	"seq" bigint,
-	"hash" text
+	"hash" text,
+	CONSTRAINT "ledger_seq_positive" CHECK ("ledger"."seq" > 0)
 );
 --> statement-breakpoint
 CREATE TABLE "ledger_checkpoints" (
@@ -95,6 +96,17 @@ CREATE TABLE "ledger_totals" (
 	"count" bigint NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "sessions" (
+	"id" text PRIMARY KEY NOT NULL,
+	"hash" text NOT NULL,
+	"issuer" text,
+	"subject" text NOT NULL,
+	"email" text,
+	"tenant" text NOT NULL,
+	"issued_at" bigint NOT NULL,
+	"expires_at" bigint NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE "deployment_state" (
 	"id" boolean PRIMARY KEY DEFAULT true NOT NULL,
 	"revocation_epoch" bigint DEFAULT 0 NOT NULL,
@@ -122,6 +134,50 @@ CREATE TABLE "revoked_tokens" (
 	CONSTRAINT "revoked_tokens_issuer_jti_pk" PRIMARY KEY("issuer","jti")
 );
 --> statement-breakpoint
+CREATE TABLE "connections" (
+	"id" uuid PRIMARY KEY NOT NULL,
+	"tenant" text NOT NULL,
+	"server_id" text NOT NULL,
+	"server_ids" text[] NOT NULL,
+	"display_name" text NOT NULL,
+	"visible" jsonb NOT NULL,
+	"sealed" text,
+	"version" integer DEFAULT 1 NOT NULL,
+	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
+	"updated_at" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "grants" (
+	"id" uuid PRIMARY KEY NOT NULL,
+	"connection_id" uuid NOT NULL,
+	"agent_id" uuid,
+	"issuer" text,
+	"subject" text,
+	"methods" text[],
+	"paths" text[],
+	"allow_mint" boolean NOT NULL,
+	CONSTRAINT "grants_one_holder" CHECK (("grants"."agent_id" is null) = ("grants"."issuer" is not null and "grants"."subject" is not null))
+);
+--> statement-breakpoint
+CREATE TABLE "providers" (
+	"tenant" text NOT NULL,
+	"id" text NOT NULL,
+	"definition" text NOT NULL,
+	CONSTRAINT "providers_tenant_id_pk" PRIMARY KEY("tenant","id")
+);
+--> statement-breakpoint
+CREATE TABLE "reused_tokens" (
+	"connection_id" uuid NOT NULL,
+	"server_id" text NOT NULL,
+	"version" integer NOT NULL,
+	"sealed" text NOT NULL,
+	"expires_at" bigint NOT NULL,
+	CONSTRAINT "reused_tokens_connection_id_server_id_pk" PRIMARY KEY("connection_id","server_id")
+);
+--> statement-breakpoint
+ALTER TABLE "grants" ADD CONSTRAINT "grants_connection_id_connections_id_fk" FOREIGN KEY ("connection_id") REFERENCES "public"."connections"("id") ON DELETE no action ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "grants" ADD CONSTRAINT "grants_agent_id_agents_id_fk" FOREIGN KEY ("agent_id") REFERENCES "public"."agents"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "reused_tokens" ADD CONSTRAINT "reused_tokens_connection_id_connections_id_fk" FOREIGN KEY ("connection_id") REFERENCES "public"."connections"("id") ON DELETE no action ON UPDATE no action;--> statement-breakpoint
 CREATE INDEX "access_tokens_by_agent" ON "access_tokens" USING btree ("agent_id");--> statement-breakpoint
 CREATE INDEX "access_tokens_by_expiry" ON "access_tokens" USING btree ("expires_at");--> statement-breakpoint
 CREATE INDEX "agents_by_tenant" ON "agents" USING btree ("tenant","position");--> statement-breakpoint
@@ -133,5 +189,10 @@ CREATE INDEX "ledger_by_time" ON "ledger" USING btree ("at_ms","id");--> stateme
 CREATE INDEX "ledger_by_tenant" ON "ledger" USING btree ("tenant","at_ms","id");--> statement-breakpoint
 CREATE INDEX "ledger_by_subject" ON "ledger" USING btree ("subject","at_ms");--> statement-breakpoint
 CREATE INDEX "ledger_by_decision" ON "ledger" USING btree ("decision","at_ms") WHERE "ledger"."decision" <> 'mint';--> statement-breakpoint
+CREATE INDEX "sessions_by_expiry" ON "sessions" USING btree ("expires_at");--> statement-breakpoint
 CREATE UNIQUE INDEX "revoked_tokens_feed" ON "revoked_tokens" USING btree ("revoked_at_ms");--> statement-breakpoint
-CREATE INDEX "revoked_tokens_by_expiry" ON "revoked_tokens" USING btree ("expires_at");
+CREATE INDEX "revoked_tokens_by_expiry" ON "revoked_tokens" USING btree ("expires_at");--> statement-breakpoint
+CREATE INDEX "connections_by_tenant" ON "connections" USING btree ("tenant","id");--> statement-breakpoint
+CREATE INDEX "grants_by_connection" ON "grants" USING btree ("connection_id","id");--> statement-breakpoint
+CREATE INDEX "grants_by_agent" ON "grants" USING btree ("agent_id");--> statement-breakpoint
+CREATE INDEX "grants_by_subject" ON "grants" USING btree ("subject");

@@ -24,6 +24,10 @@ CREATE CONSTRAINT TRIGGER access_token_deleted AFTER DELETE ON access_tokens DEF
   WHEN (OLD.expires_at > extract(epoch FROM now()) - 60)
   EXECUTE FUNCTION bump_revocation_epoch();
 --> statement-breakpoint
+CREATE CONSTRAINT TRIGGER session_deleted AFTER DELETE ON sessions DEFERRABLE INITIALLY DEFERRED FOR EACH ROW
+  WHEN (OLD.expires_at > extract(epoch FROM now()) - 60)
+  EXECUTE FUNCTION bump_revocation_epoch();
+--> statement-breakpoint
 CREATE CONSTRAINT TRIGGER token_revoked AFTER INSERT ON revoked_tokens DEFERRABLE INITIALLY DEFERRED FOR EACH ROW
   EXECUTE FUNCTION bump_revocation_epoch();
 --> statement-breakpoint
@@ -31,18 +35,14 @@ CREATE CONSTRAINT TRIGGER subject_blocked AFTER INSERT ON blocks DEFERRABLE INIT
   EXECUTE FUNCTION bump_revocation_epoch();
 --> statement-breakpoint
 
--- Isolates cache pins and blocks. A mint names the revision it relied on and fails if that moved.
-CREATE FUNCTION bump_directory_revision() RETURNS trigger LANGUAGE plpgsql AS $$
-BEGIN
-  UPDATE deployment_state SET directory_revision = directory_revision + 1;
-  RETURN NULL;
-END $$;
---> statement-breakpoint
-CREATE CONSTRAINT TRIGGER pin_changed AFTER INSERT OR UPDATE OR DELETE ON pinned_keys DEFERRABLE INITIALLY DEFERRED
-  FOR EACH ROW EXECUTE FUNCTION bump_directory_revision();
---> statement-breakpoint
-CREATE CONSTRAINT TRIGGER block_changed AFTER INSERT OR DELETE ON blocks DEFERRABLE INITIALLY DEFERRED
-  FOR EACH ROW EXECUTE FUNCTION bump_directory_revision();
+-- Isolates cache each DID's pins and block. A mint names the stamp it relied on and fails if that
+-- changed. A change to another DID leaves it alone.
+CREATE FUNCTION directory_stamp(subject_did text) RETURNS text LANGUAGE sql STABLE AS $$
+  SELECT concat_ws(' ', directory_revision, EXISTS (SELECT FROM blocks WHERE subject = subject_did), (
+    SELECT encode(sha256(convert_to(string_agg(ROW(id, valid_from, valid_until)::text, '' ORDER BY id), 'UTF8')), 'hex')
+    FROM pinned_keys WHERE did = subject_did
+  )) FROM deployment_state
+$$;
 --> statement-breakpoint
 
 -- JWT mints share this lock and whatever cuts a subject off takes it alone. So each JWT is either

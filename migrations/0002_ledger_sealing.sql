@@ -9,6 +9,9 @@ END $$;
 CREATE TRIGGER ledger_is_kept BEFORE DELETE OR TRUNCATE ON ledger
   FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
 --> statement-breakpoint
+CREATE TRIGGER ledger_is_appended_unsealed BEFORE INSERT ON ledger FOR EACH ROW
+  WHEN (NEW.seq IS NOT NULL OR NEW.hash IS NOT NULL) EXECUTE FUNCTION refuse_ledger_change();
+--> statement-breakpoint
 -- The only change allowed is the sealer's: giving an unsealed row its number and hash.
 CREATE TRIGGER ledger_is_unedited BEFORE UPDATE ON ledger FOR EACH ROW
   WHEN (OLD.seq IS NOT NULL OR (OLD.id, OLD.at_ms, OLD.tenant, OLD.subject, OLD.decision, OLD.detail)

@@ -29,8 +29,8 @@ BEGIN
       SELECT mint.*
       FROM jsonb_to_recordset(jwts_json) AS mint(
         id text, issuer text, subject text, tenant text, "keySource" text, "keyThumbprint" text,
-        "directoryRevision" bigint, "expiresAt" bigint, detail text)
-      WHERE mint."directoryRevision" = (SELECT directory_revision FROM deployment_state)
+        "directoryStamp" text, "expiresAt" bigint, detail text)
+      WHERE mint."directoryStamp" = directory_stamp(mint.subject)
     ), recorded AS (
       INSERT INTO ledger (tenant, subject, decision, detail)
       SELECT tenant, subject, 'mint', detail FROM allowed

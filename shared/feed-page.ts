@@ -2,8 +2,10 @@ import * as z from "zod";
 import { isRecord } from "./encoding.ts";
 import { identifier, integer, jti, MAX_EPOCH_SECONDS } from "./wire/fields.ts";
 
-/** A cursor further ahead than this would hide every entry to come, so it is taken for garbage. */
+/** A cursor further ahead than this is taken for garbage. Ours runs a millisecond ahead for each entry of a burst. */
 const MAX_LEAD_MS = 86_400_000;
+/** A position further ahead than this can be paged past, but says nothing of how far the feed was read. */
+const MAX_TRUSTED_LEAD_MS = 60_000;
 
 export interface PeerRevocation {
   jti: string;
@@ -20,6 +22,8 @@ export interface PeerPage {
   size: number;
   /** The latest position that the page shows to have been read, if it shows any. */
   reached: number | undefined;
+  /** What may be saved as the cursor: never the future, which would hide entries still to come. */
+  resumeFrom: number;
   hasCursor: boolean;
 }
 
@@ -49,7 +53,8 @@ export function readPeerPage(
   let [skipped, latest] = [0, -1];
   for (const raw of reply.entries) {
     const position = positionSchema.safeParse(isRecord(raw) ? raw.revoked_at_ms : undefined).data;
-    latest = Math.max(latest, position ?? -1);
+    if (position !== undefined && position <= nowMs + MAX_TRUSTED_LEAD_MS)
+      latest = Math.max(latest, position);
     const entry = entrySchema.safeParse(raw).data;
     if (entry && (entry.iss || issuer) === issuer) {
       entries.set(entry.jti, {
@@ -69,6 +74,8 @@ export function readPeerPage(
     skipped,
     size: reply.entries.length,
     reached,
+    resumeFrom:
+      reached !== undefined && reached <= nowMs + MAX_TRUSTED_LEAD_MS ? Math.min(reached, nowMs) : 0,
     hasCursor: typeof next.data === "number",
   };
 }

@@ -82,6 +82,25 @@ test("removing a pin puts that key's JWTs in the feed and leaves the other key's
   expect((await keyward.admin("DELETE", `/admin/pinned-keys/${old.pinId}`)).status).toBe(404);
 });
 
+test("closing a pin's window revokes its JWTs", async () => {
+  const { did, key, token, pinId } = await pinDid(keyward);
+  const jwt = await token();
+  const { pin } = (
+    await keyward.admin("POST", "/admin/pinned-keys", { did, publicKey: key.jwk, validUntil: now() })
+  ).body;
+  expect([pin.id, (await keyward.verify(jwt)).status]).toEqual([pinId, 401]);
+  expect(await feedJtis()).toContain(decodeJwt(jwt).jti);
+});
+
+test("a change to another DID costs a login no second trip", async () => {
+  const alice = await pinDid(keyward);
+  await alice.token();
+  await pinDid(keyward);
+  const before = keyward.link.trips;
+  await alice.token();
+  expect(keyward.link.trips - before).toBe(1);
+});
+
 test("a block revokes live JWTs for good, and lifting it allows new ones", async () => {
   const bob = await pinDid(keyward, { did: "did:web:host.example%3A8443:bob" });
   const token = await bob.token();

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { beforeEach, expect, test } from "vitest";
 import { now } from "../support/actors.ts";
 import { ownKeyward, times, useKeyward } from "../support/keyward.ts";
@@ -166,4 +167,33 @@ test("hung feeds hold up neither a healthy one nor sealing and sweeping", async 
   expect(text).toContain('keyward_feed_lag_seconds{issuer="hung1"} +Inf\n');
   expect(text).toContain('keyward_feed_failing{issuer="hung1"} 1\n');
   expect(text).toMatch(/keyward_feed_lag_seconds\{issuer="healthy"\} \d+\n/);
+});
+
+test.each([30_000, 23 * 3_600_000])(
+  "garbage that is dated %i ms ahead hides no later entry",
+  async (leadMs) => {
+    const entries = [{ junk: true, revoked_at_ms: Date.now() + leadMs }];
+    peer.handle = serve(entries);
+    await poll();
+    entries.unshift(...entriesOf(1, () => Date.now()));
+    await poll();
+    expect(await stored()).toEqual(["jti-0"]);
+  },
+);
+
+test("feeds that failed last time wait for the healthy one, however many they are", async () => {
+  const host = await ownLoopback(({ path }, response) =>
+    path.startsWith("/healthy") ? { entries: [] } : response.writeHead(500).end(),
+  );
+  const feeds = [..."abcdefgh", "healthy"].map((name) => `${name}|${host.origin}/${name}|token`);
+  const busy = await ownKeyward({ REVOCATION_FEEDS: feeds.join(","), OUTBOUND_ALLOW_ORIGINS: host.origin });
+  await busy.runCron();
+  let asked;
+  host.handle = ({ path }) => {
+    if (path.startsWith("/healthy")) asked = host.requests.length;
+    return sleep(1000, { entries: [] });
+  };
+  host.requests.length = 0;
+  await busy.admin("POST", "/admin/feeds/poll");
+  expect(asked).toBeLessThanOrEqual(4);
 });

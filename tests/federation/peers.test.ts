@@ -76,3 +76,20 @@ test.each(["down", "hung", "redirecting", "huge", "garbled"])(
     expect([fetchesOf(name), fetchesOf("plain")]).toEqual([1, 1]);
   },
 );
+
+test("a token that is not valid yet can already be revoked", async () => {
+  const token = await signJwt(
+    { alg: "HS256" },
+    claims("hs", { scope: "federated", nbf: now() + 40 }),
+    Buffer.from(SECRET),
+  );
+  expect((await keyward.admin("POST", "/auth/token/revoke", { token })).body).toEqual({ revoked: true });
+});
+
+test("no two subjects share an X-Auth-Id", async () => {
+  const subjects = ["a b", "a%20b", "did:x:a b", "did:x:a%20b"];
+  const ids = await Promise.all(
+    subjects.map(async (sub) => (await verifyHs({ sub, scope: "federated" })).headers.get("X-Auth-Id")),
+  );
+  expect(ids).toEqual(["a%20b", "a%2520b", "did%3Ax%3Aa%20b", "did:x:a%20b"]);
+});

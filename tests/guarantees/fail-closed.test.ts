@@ -9,7 +9,7 @@ import {
   pinDid,
   selfIssuer,
 } from "../support/actors.ts";
-import { ownKeyward } from "../support/keyward.ts";
+import { ownKeyward, times } from "../support/keyward.ts";
 
 const SETTINGS = { AUTH_LEASE_MS: "0", AUTH_MECHANISMS: "api_key,agent_token,jwt,did_key" };
 
@@ -110,3 +110,17 @@ test.each(["SINGLE_USE", "RATE_LIMITER"])(
     ]);
   },
 );
+
+test("G5: mints whose callers gave up while the database hung are not written when it returns", async () => {
+  const keyward = await ownKeyward({ DATABASE_TIMEOUT_MS: "3000" });
+  const agent = await enrolAgent(keyward);
+  await agent.token();
+  const assertions = await times(260, () => agent.assertion());
+  keyward.link.before = () => new Promise(() => {});
+  expectUnavailable(await Promise.all(assertions.map((assertion) => exchange(keyward, assertion))));
+  keyward.link.before = undefined;
+  await expect
+    .poll(async () => (await exchange(keyward, await agent.assertion())).status, { timeout: 20_000 })
+    .toBe(200);
+  expect((await keyward.sql("select 1 from access_tokens")).length).toBeLessThan(10);
+});

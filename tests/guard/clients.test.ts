@@ -73,7 +73,11 @@ test("an assertion authenticates one OAuth call, and none once its agent is disa
     "jti_replayed",
   ]);
   await keyward.admin("POST", `/v1/agents/${agent.id}/disable`);
-  expect((await introspect(await agent.assertion())).body.reason).toBe("agent_disabled");
+  const refused = await introspect(await agent.assertion());
+  expect([refused.body.reason, await keyward.decisionsOf(refused)]).toEqual([
+    "agent_disabled",
+    ["reject_disabled"],
+  ]);
 });
 
 test("the MCP SDK's PrivateKeyJwtProvider gets a token", async () => {

@@ -97,6 +97,14 @@ test("the time limits are settings, and an audience and single use can be requir
   expect(await reasonFor({ iat: now() - 110 })).toBe("clock_skew");
   expect(await reasonFor({ iat: now() + 10 })).toBe("clock_skew");
   expect(await reasonFor({ aud: undefined })).toBe("audience");
+  const seenByStranger = await token({ aud: strict.url, jti: "introspected" });
+  const introspect = async (headers) =>
+    (await strict.admin("POST", "/auth/introspect", { token: seenByStranger }, headers)).body.active;
+  expect([await introspect({ "X-Tenant-Id": "other" }), await introspect(), await introspect()]).toEqual([
+    false,
+    true,
+    false,
+  ]);
   for (const jti of ["once", undefined]) {
     const once = await token({ aud: strict.url, jti });
     expect(tally(await times(10, () => strict.verify(once)))).toEqual({ 200: 1, 401: 9 });

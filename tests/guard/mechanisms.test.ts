@@ -72,7 +72,7 @@ test.each(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"])(
       200,
       {
         "x-auth-type": "jwt",
-        "x-auth-id": "na%C3%AFve%0D%0AX-Evil:%201",
+        "x-auth-id": "na%C3%AFve%0D%0AX-Evil%3A%201",
         "x-auth-tenant": "acme",
         "x-auth-scopes": "a b c d",
         "x-auth-admin": "false",
@@ -249,4 +249,10 @@ test("the bypass needs ENVIRONMENT=development and no keys at all, and is never 
     await open.restart(changes);
     expect((await open.verify()).status).toBe(401);
   }
+});
+
+test("a short key's id depends on the deployment's secret, and a long key's does not", async () => {
+  const other = await ownKeyward({ AUTH_API_KEYS: `plain-key,${keyward.adminKey}` });
+  const isSame = async (key) => (await other.verify(key)).body.id === (await keyward.verify(key)).body.id;
+  expect([await isSame("plain-key"), await isSame(keyward.adminKey)]).toEqual([false, true]);
 });

@@ -67,6 +67,7 @@ test("triggers refuse edits and deletes, of sealed and unsealed rows alike", asy
     "update ledger set tenant = 'x' where seq is null",
     "delete from ledger",
     "truncate ledger",
+    "insert into ledger (tenant, subject, decision, detail, seq) values ('', '', '', '', 21)",
   ]) {
     await expect(keyward.sql(statement)).rejects.toThrow(/append-only/);
   }
@@ -85,7 +86,7 @@ test.each([
   ["a deleted first row", "delete from ledger where seq = 1", 1],
   [
     "swapped rows",
-    "update ledger set seq = -1 where seq = 8; update ledger set seq = 8 where seq = 9; update ledger set seq = 9 where seq = -1",
+    "update ledger set seq = 99 where seq = 8; update ledger set seq = 8 where seq = 9; update ledger set seq = 9 where seq = 99",
     8,
   ],
   ["a cut tail", CUT, 18],
@@ -236,4 +237,33 @@ test("/metrics counts sealed and unsealed decisions once, and names no tenant or
     expect.arrayContaining([...counts, "keyward_ledger_unsealed_rows 0", "keyward_ledger_sealed_rows 24"]),
   );
   expect(await read()).not.toMatch(new RegExp(`acme|${agent.id}`));
+});
+
+test("a row planted past the head is reported, and acknowledging it lets sealing go on", async () => {
+  const keyward = await sealedLedger();
+  await tamper(
+    keyward,
+    "insert into ledger (tenant, subject, decision, detail, seq, hash) values ('', '', 'mint', '{}', 21, 'x')",
+  );
+  await addRows(keyward, 1);
+  await keyward.runCron();
+  expect([await isChainOk(keyward), (await verify(keyward)).firstBroken]).toEqual([false, 21]);
+  expect((await keyward.admin("POST", "/admin/ledger/acknowledge")).body.seq).toBe(23);
+  await keyward.runCron();
+  expect([await isChainOk(keyward), (await verify(keyward)).firstBroken]).toEqual([true, 21]);
+});
+
+test("large rows are exported in smaller pages, with none lost between them", async () => {
+  const keyward = await ownKeyward({ DATABASE_TIMEOUT_MS: "30000" });
+  await keyward.sql(
+    "insert into ledger (tenant, subject, decision, detail) select '', '', 'mint', repeat('x', 13000) from generate_series(1, 400)",
+  );
+  let pages = 0;
+  keyward.link.before = ([{ query }]) => {
+    if (query.includes("row_to_json")) pages++;
+  };
+  expect([await verifyExport(await exportLines(keyward), await publicKeys(keyward)), pages]).toEqual([
+    { ok: true, total: 400, firstBroken: null },
+    3,
+  ]);
 });

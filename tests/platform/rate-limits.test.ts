@@ -91,11 +91,13 @@ test("wrong passwords count as guesses", async () => {
   expect(tally(replies)).toEqual({ 401: 20, 429: 2 });
 });
 
-test("strangers can't fill the ledger through the admin routes", async () => {
-  const replies = await times(24, () =>
-    keyward.call("POST", "/v1/agents", { json: {}, headers: from("192.0.2.9") }),
+test("neither strangers nor agents can fill the ledger through the admin routes", async () => {
+  const token = await (await enrolAgent(keyward)).token();
+  const headers = from("192.0.2.9");
+  const replies = await times(24, (index) =>
+    keyward.call("POST", "/v1/agents", { as: index % 2 ? token : undefined, headers }),
   );
-  expect(tally(replies)).toEqual({ 401: 24 });
+  expect(tally(replies)).toEqual({ 401: 12, 403: 12 });
   expect((await Promise.all(replies.map(keyward.decisionsOf))).flat()).toHaveLength(20);
 });
 

@@ -1,8 +1,9 @@
 // Pins from settings and from Postgres form one directory. Its cache needs no expiry: a JWT is
-// written only if the revision that it relied on is still the current one.
+// written only if the DID's stamp is still the one that it relied on.
 import { eq, exists, sql } from "drizzle-orm";
 import QuickLRU from "quick-lru";
 import type { PinnedKey } from "../../shared/settings/issuance.ts";
+import { nowSeconds } from "../../shared/time.ts";
 import { perSettings } from "../platform/config.ts";
 import { onlyRow } from "../platform/database.ts";
 import type { Runtime } from "../platform/runtime.ts";
@@ -13,12 +14,18 @@ export type DirectoryPin = Omit<PinnedKey, "did"> & { source: "settings" | "api"
 
 export interface DirectoryEntry {
   did: string;
-  revision: number;
+  /** Changes with the DID's pins, its block and each reload. */
+  stamp: string;
   isBlocked: boolean;
   pins: DirectoryPin[];
 }
 
 const cacheOf = perSettings(() => new QuickLRU<string, DirectoryEntry>({ maxSize: 2000 }));
+
+export function isCurrent({ validFrom, validUntil }: Pick<PinnedKey, "validFrom" | "validUntil">): boolean {
+  const now = nowSeconds();
+  return (validFrom ?? 0) <= now && (validUntil === null || now < validUntil);
+}
 
 export function cachedEntry({ settings }: Runtime, did: string): DirectoryEntry | undefined {
   return cacheOf(settings).get(did);
@@ -28,13 +35,13 @@ export async function loadEntry({ db, settings }: Runtime, did: string): Promise
   const { publicKey, validFrom, validUntil } = pinnedKeys;
   const rows = await db
     .select({
-      revision: deploymentState.directoryRevision,
+      stamp: sql<string>`directory_stamp(${did})`,
       isBlocked: sql<boolean>`${exists(db.select({ subject: blocks.subject }).from(blocks).where(eq(blocks.subject, did)))}`,
       pin: { publicKey, validFrom, validUntil },
     })
     .from(deploymentState)
     .leftJoin(pinnedKeys, eq(pinnedKeys.did, did));
-  const { revision, isBlocked } = onlyRow(rows);
+  const { stamp, isBlocked } = onlyRow(rows);
   const pins: DirectoryPin[] = [
     ...settings.CONTROL_PLANE_PINNED_KEYS.filter((pin) => pin.did === did).map((pin) => ({
       ...pin,
@@ -42,7 +49,7 @@ export async function loadEntry({ db, settings }: Runtime, did: string): Promise
     })),
     ...rows.flatMap(({ pin }) => (pin ? [{ ...pin, source: "api" as const }] : [])),
   ];
-  const entry = { did, revision, isBlocked, pins };
+  const entry = { did, stamp, isBlocked, pins };
   cacheOf(settings).set(did, entry);
   return entry;
 }

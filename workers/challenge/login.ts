@@ -98,7 +98,7 @@ class Login {
       load: () => loadEntry(rt, request.agent_id),
       decide: async (entry) => {
         const proof = await proveKey(rt.settings, request, entry, fragment);
-        if (proof.key) return { key: proof.key, revision: entry.revision };
+        if (proof.key) return { key: proof.key, stamp: entry.stamp };
         // The same answer whether the DID is unknown, blocked or signed with another key.
         throw new KeywardError(
           "invalid_signature",
@@ -109,8 +109,8 @@ class Login {
           },
         );
       },
-      commit: async ({ key, revision }) => {
-        const [reply, mint] = await this.#newJwt(key, revision);
+      commit: async ({ key, stamp }) => {
+        const [reply, mint] = await this.#newJwt(key, stamp);
         const outcome = await this.#ticket.spend(use, mint);
         if (outcome === "replayed") throw this.#badNonce();
         return outcome === "done" ? reply : undefined;
@@ -118,7 +118,7 @@ class Login {
     });
   }
 
-  async #newJwt(key: ProvenKey, directoryRevision: number): Promise<[LoginReply, JwtMint]> {
+  async #newJwt(key: ProvenKey, directoryStamp: string): Promise<[LoginReply, JwtMint]> {
     const { settings } = this.#rt;
     const { subject, tenant } = this.#about;
     const [jti, iat, iss] = [crypto.randomUUID(), nowSeconds(), settings.JWT_AUTHORITY];
@@ -139,7 +139,7 @@ class Login {
         subject,
         tenant,
         ...origin,
-        directoryRevision,
+        directoryStamp,
         expiresAt: exp,
         detail,
       },

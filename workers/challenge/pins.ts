@@ -1,4 +1,4 @@
-import { and, eq, gt, sql } from "drizzle-orm";
+import { and, eq, gt, type SQL, sql } from "drizzle-orm";
 import { thumbprint } from "../../shared/keys/key.ts";
 import { parsePublicKey } from "../../shared/keys/parse.ts";
 import { DEFAULT_TENANT } from "../../shared/principal.ts";
@@ -16,6 +16,7 @@ import { issuedJwts, pinnedKeys } from "../platform/schema/challenge.ts";
 import { deploymentState } from "../platform/schema/revocation.ts";
 import { tenantOfDid } from "../platform/tenants.ts";
 import { cutOff } from "../revocation/cut-off.ts";
+import { isCurrent } from "./directory.ts";
 
 function toPin({ id, did, publicKey, validFrom, validUntil }: PinnedKey & { id?: string }): Pin {
   const key = {
@@ -24,6 +25,10 @@ function toPin({ id, did, publicKey, validFrom, validUntil }: PinnedKey & { id?:
     thumbprint: thumbprint(publicKey),
   };
   return { id: id ?? null, did, ...key, validFrom, validUntil, source: id ? "api" : "settings" };
+}
+
+function obtainedWith(did: string, keyThumbprint: string): SQL | undefined {
+  return and(eq(issuedJwts.subject, did), eq(issuedJwts.keyThumbprint, keyThumbprint));
 }
 
 /** Pins from settings come first, on the first page. */
@@ -44,7 +49,7 @@ export async function listPins(
   return { pins: [...fromSettings, ...rows].map(toPin), nextCursor };
 }
 
-/** Pinning a DID's key a second time replaces its window. */
+/** Pinning a DID's key a second time replaces its window. Closing the window revokes its JWTs. */
 export async function addPin(rt: Runtime, caller: Caller, input: NewPin): Promise<Pin> {
   const { db } = rt;
   const { did } = input;
@@ -59,23 +64,33 @@ export async function addPin(rt: Runtime, caller: Caller, input: NewPin): Promis
     throw invalidRequest("validUntil: must be after validFrom");
   }
   const key = thumbprint(publicKey);
-  const saved = db.$with("saved").as(
-    db
-      .insert(pinnedKeys)
-      .values({ id: crypto.randomUUID(), did, thumbprint: key, publicKey, ...window })
-      .onConflictDoUpdate({ target: [pinnedKeys.did, pinnedKeys.thumbprint], set: window })
-      .returning(),
-  );
+  const isThisPin = and(eq(pinnedKeys.did, did), eq(pinnedKeys.thumbprint, key));
+  const save = db
+    .insert(pinnedKeys)
+    .values({ id: crypto.randomUUID(), did, thumbprint: key, publicKey, ...window })
+    .onConflictDoUpdate({ target: [pinnedKeys.did, pinnedKeys.thumbprint], set: window })
+    .returning();
   const detail = { key, ...window, by: actorOf(caller) };
   const entry = { tenant: tenantOfDid(rt.settings, did), subject: did, decision: "pin_added", detail };
-  return toPin(
-    onlyRow(
-      await db
-        .with(saved, recordChange(rt, entry, saved))
-        .select()
-        .from(saved),
-    ),
-  );
+  if (isCurrent(window)) {
+    const saved = db.$with("saved").as(save);
+    return toPin(
+      onlyRow(
+        await db
+          .with(saved, recordChange(rt, entry, saved))
+          .select()
+          .from(saved),
+      ),
+    );
+  }
+  await cutOff(rt, {
+    change: save.getSQL(),
+    jwts: and(obtainedWith(did, key), eq(issuedJwts.keySource, "api")),
+    record: insertLedgerRows(rt, entry),
+  });
+  const [pin] = await db.select().from(pinnedKeys).where(isThisPin);
+  if (!pin) throw notFound("pin");
+  return toPin(pin);
 }
 
 /** Removes a pin and revokes the JWTs that its key obtained. Returns how many were live. */
@@ -95,7 +110,7 @@ export async function removePin(rt: Runtime, caller: Caller, id: string): Promis
   };
   const { tokensRevoked } = await cutOff(rt, {
     change: sql`delete from ${pinnedKeys} where id = ${id} returning id`,
-    jwts: and(eq(issuedJwts.subject, pin.did), eq(issuedJwts.keyThumbprint, pin.thumbprint)),
+    jwts: obtainedWith(pin.did, pin.thumbprint),
     record: insertLedgerRows(rt, entry, sql`changed`),
   });
   return tokensRevoked;
@@ -103,15 +118,14 @@ export async function removePin(rt: Runtime, caller: Caller, id: string): Promis
 
 /**
  * Makes every isolate drop its pins and DID documents, and revokes the JWTs obtained with a pin
- * that has since left `CONTROL_PLANE_PINNED_KEYS`.
+ * that has since left `CONTROL_PLANE_PINNED_KEYS`, or its window.
  */
 export async function reloadPins(
   rt: Runtime,
   caller: Caller,
 ): Promise<{ count: number; tokensRevoked: number }> {
-  const current = rt.settings.CONTROL_PLANE_PINNED_KEYS.map(
-    ({ did, publicKey }) => `${did} ${thumbprint(publicKey)}`,
-  );
+  const { CONTROL_PLANE_PINNED_KEYS: pinned } = rt.settings;
+  const current = pinned.filter(isCurrent).map(({ did, publicKey }) => `${did} ${thumbprint(publicKey)}`);
   const entry = {
     tenant: DEFAULT_TENANT,
     subject: "",
@@ -128,5 +142,5 @@ export async function reloadPins(
     }),
     rt.db.$count(pinnedKeys),
   ]);
-  return { count: current.length + stored, tokensRevoked };
+  return { count: pinned.length + stored, tokensRevoked };
 }

@@ -2,13 +2,12 @@ import { decodeBase64, utf8 } from "../../shared/encoding.ts";
 import { importKey, type PublicJwk, signatureAlgorithm } from "../../shared/keys/key.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
 import { buildSigningInput, CHALLENGE_ALGORITHMS } from "../../shared/signing-input.ts";
-import { nowSeconds } from "../../shared/time.ts";
 import type { LoginRequest } from "../../shared/wire/challenge.ts";
 import type { JwtMint } from "../platform/env.ts";
 import type { Audit } from "../platform/errors.ts";
 import { OutboundError } from "../platform/outbound.ts";
 import { findInDidDocument } from "./did-web.ts";
-import type { DirectoryEntry } from "./directory.ts";
+import { type DirectoryEntry, isCurrent } from "./directory.ts";
 
 export interface ProvenKey {
   publicKey: PublicJwk;
@@ -82,10 +81,7 @@ export async function proveKey(
   fragment: string,
 ): Promise<Proof> {
   if (entry.isBlocked) return { decision: "reject_blocked", why: "The DID is blocked." };
-  const now = nowSeconds();
-  const pins = entry.pins.filter(
-    ({ validFrom, validUntil }) => (validFrom ?? 0) <= now && now < (validUntil ?? Number.POSITIVE_INFINITY),
-  );
+  const pins = entry.pins.filter(isCurrent);
   return pins.length > 0
     ? proveWith(settings, request, pins)
     : proveWithDidDocument(settings, request, entry, fragment);

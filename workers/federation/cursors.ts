@@ -33,7 +33,8 @@ export async function claimFeed({ db }: Runtime, feed: Feed, isForced: boolean):
 }
 
 /** Saves a page's entries and the cursor in one statement. A cursor never moves back, so runs may overlap. */
-export async function savePage(rt: Runtime, { issuer }: Feed, page: PeerPage, cursor: number): Promise<void> {
+export async function savePage(rt: Runtime, { issuer }: Feed, page: PeerPage): Promise<void> {
+  const cursor = page.resumeFrom;
   const entry = { tenant: DEFAULT_TENANT, subject: issuer, decision: "feed_applied", detail: { cursor } };
   // Overlapping runs insert in one order, so they can't deadlock.
   await rt.db.execute(sql`with applied as (

@@ -1,6 +1,6 @@
 import { type PeerPage, readPeerPage } from "../../shared/feed-page.ts";
 import type { Feed } from "../../shared/settings/federation.ts";
-import { FEED_PAGE_SIZE, MAX_FEED_PAGE_SIZE } from "../../shared/wire/revocation.ts";
+import { FEED_PAGE_SIZE, type FeedStatus, MAX_FEED_PAGE_SIZE } from "../../shared/wire/revocation.ts";
 import { outwaitLeases } from "../platform/lease.ts";
 import { fetchJson, OutboundError } from "../platform/outbound.ts";
 import type { Runtime } from "../platform/runtime.ts";
@@ -49,7 +49,7 @@ async function drain(rt: Runtime, feed: Feed, start: number): Promise<PollResult
     const page = await fetchPage(rt, feed, cursor, { since: Math.max(0, cursor - overlap), limit });
     const reached = page.reached ?? cursor;
     const isFull = page.size >= limit;
-    if (page.size > 0) await savePage(rt, feed, page, reached);
+    if (page.size > 0) await savePage(rt, feed, page);
     if (page.size === 0 || (!page.hasCursor && !isFull)) return { isDrained: true, problem };
 
     if (reached > cursor) {
@@ -79,15 +79,15 @@ async function pollFeed(rt: Runtime, feed: Feed, isForced: boolean): Promise<voi
   await finishPoll(rt, feed, isDrained, problem);
 }
 
-/** Polls the feeds that are due, or all of them. Those that failed last time go last. */
+/** Polls the feeds that are due, or all of them. Those that failed last time go last, and the others take turns. */
 export async function pollFeeds(rt: Runtime, { isForced = false } = {}): Promise<void> {
   const { REVOCATION_FEEDS: feeds } = rt.settings;
   if (feeds.length === 0) return;
   const deadline = Date.now() + RUN_BUDGET_MS;
-  const failing = new Set(
-    (await readFeedStatuses(rt)).filter(({ lastError }) => lastError).map(({ issuer }) => issuer),
-  );
-  const queue = feeds.toSorted((a, b) => Number(failing.has(a.issuer)) - Number(failing.has(b.issuer)));
+  const turnOf = ({ lastError, lastPolledAt }: FeedStatus): string =>
+    `${lastError ? 1 : 0} ${lastPolledAt ?? ""}`;
+  const inTurn = (await readFeedStatuses(rt)).sort((a, b) => turnOf(a).localeCompare(turnOf(b)));
+  const queue = inTurn.flatMap(({ issuer }) => feeds.filter((feed) => feed.issuer === issuer));
   const work = async (): Promise<void> => {
     for (let feed = queue.shift(); feed && Date.now() < deadline; feed = queue.shift())
       await pollFeed(rt, feed, isForced);

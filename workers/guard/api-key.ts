@@ -3,10 +3,12 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { hex } from "@scure/base";
 import { utf8 } from "../../shared/encoding.ts";
 import { DEFAULT_TENANT } from "../../shared/principal.ts";
+import type { Settings } from "../../shared/settings/settings.ts";
 import type { Identity } from "../platform/caller.ts";
 import { perSettings } from "../platform/config.ts";
 import type { Source } from "../platform/rate-limit.ts";
 import type { Runtime } from "../platform/runtime.ts";
+import { deriveKey } from "../platform/signing.ts";
 import { checkGuess } from "./guessing.ts";
 
 /** A key this long is taken to be beyond guessing, so no flood of guesses can lock it out. */
@@ -15,6 +17,15 @@ const UNGUESSABLE_LENGTH = 32;
 export interface ApiKey {
   digest: Uint8Array;
   identity: Identity;
+}
+
+/** Others see the id, so a guessable key's is keyed, at the price of changing with the signing key. */
+function idOf({ signingKey }: Settings, key: string): string {
+  const digest =
+    key.length >= UNGUESSABLE_LENGTH
+      ? sha256(utf8(`keyward key id ${key}`))
+      : deriveKey(signingKey, `key id ${key}`);
+  return `key-${hex.encode(digest.subarray(0, 8))}`;
 }
 
 export const apiKeysOf = perSettings((settings): ApiKey[] => {
@@ -28,7 +39,7 @@ export const apiKeysOf = perSettings((settings): ApiKey[] => {
     const digest = sha256(utf8(key));
     const tenant = bound.find(({ value }) => value === key)?.tenant;
     const isAdmin = admins.includes(key);
-    const id = `key-${hex.encode(sha256(utf8(`keyward key id ${key}`))).slice(0, 16)}`;
+    const id = idOf(settings, key);
     const principal = { type: "api-key" as const, id, tenant: tenant ?? DEFAULT_TENANT, scopes: [], isAdmin };
     return {
       digest,

@@ -9,7 +9,8 @@ import { refuseToken } from "./refusals.ts";
 export interface ProvenJwt extends Identity {
   principal: Identity["principal"] & { issuer: string; expiresAt: number };
   token: TokenFacts & { jti: string };
-  /** Epoch seconds from which the token is too old, tolerance included. */
+  /** Epoch seconds, tolerance included. The end is exclusive. */
+  validFrom: number;
   validUntil: number;
 }
 

@@ -4,11 +4,10 @@ import { DID_KEY_PREFIX, parseMultikey, toDidWeb } from "../../shared/did.ts";
 import { isSignedBy, type UnverifiedJwt } from "../../shared/jws.ts";
 import { importKey, KeyError } from "../../shared/keys/key.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
-import { nowSeconds } from "../../shared/time.ts";
 import { withLoopbackTwin, withoutTrailingSlash } from "../../shared/url.ts";
 import { tenantOfDid } from "../platform/tenants.ts";
 import { type Claims, type ProvenJwt, readClaims } from "./claims.ts";
-import { refuseForTime, refuseToken, unproven } from "./refusals.ts";
+import { refuseToken, unproven } from "./refusals.ts";
 
 const keys = new QuickLRU<string, CryptoKey>({ maxSize: 1000 });
 
@@ -49,8 +48,6 @@ export async function proveDidKeyJwt(
   const { sub, iat, exp, nbf, jti } = claims;
   if (sub !== did) throw refuseToken("claims", "A self-issued token's sub must equal its iss.");
   if (iat === undefined) throw refuseToken("claims", "A self-issued token needs an iat.");
-  if (Math.max(iat, nbf ?? 0) > nowSeconds() + settings.DID_KEY_CLOCK_SKEW_SECONDS)
-    throw refuseForTime("is not valid yet");
   const audience = checkAudience(settings, claims);
   if (exp - iat > settings.DID_KEY_MAX_LIFETIME_SECONDS) {
     throw refuseToken(
@@ -70,6 +67,7 @@ export async function proveDidKeyJwt(
       expiresAt: Math.ceil(exp),
     },
     token: { jti, issuedAt: Math.floor(iat), audience },
+    validFrom: Math.max(iat, nbf ?? 0) - settings.DID_KEY_CLOCK_SKEW_SECONDS,
     validUntil: Math.min(exp, iat + settings.DID_KEY_MAX_AGE_SECONDS + 1),
   };
 }

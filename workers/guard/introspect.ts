@@ -4,6 +4,7 @@ import { KeywardError } from "../platform/errors.ts";
 import type { Source } from "../platform/rate-limit.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { identifyBearer } from "./identify.ts";
+import { spendIfTracked } from "./jwt.ts";
 
 function describe({ principal, token = {} }: Identity): Introspection {
   return {
@@ -32,10 +33,15 @@ export async function introspect(
   token: string,
 ): Promise<Introspection> {
   try {
-    const identity = await identifyBearer(rt, source, token.trim());
-    return canSeeTenant(caller, identity.principal.tenant) && !identity.isFeedReader
-      ? describe(identity)
-      : { active: false };
+    // An API passes on whatever its own callers send, so those guesses are counted apart from its own.
+    const identity = await identifyBearer(
+      rt,
+      { ...source, address: `introspection ${source.address}` },
+      token.trim(),
+    );
+    if (!canSeeTenant(caller, identity.principal.tenant) || identity.isFeedReader) return { active: false };
+    await spendIfTracked(rt, identity);
+    return describe(identity);
   } catch (error) {
     if (error instanceof KeywardError && error.status < 500) return { active: false };
     throw error;

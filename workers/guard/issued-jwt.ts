@@ -5,12 +5,11 @@ import { CLOCK_TOLERANCE_SECONDS } from "../../shared/limits.ts";
 import { DEFAULT_TENANT, isTenantName, scopesFromClaims } from "../../shared/principal.ts";
 import type { TrustedIssuer } from "../../shared/settings/federation.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
-import { nowSeconds } from "../../shared/time.ts";
 import { isSignedByPeer } from "../federation/peer-keys.ts";
 import { KeywardError } from "../platform/errors.ts";
 import { ownVerifyingKeys } from "../platform/signing.ts";
 import { type ProvenJwt, readClaims } from "./claims.ts";
-import { refuseForTime, refuseToken, unproven } from "./refusals.ts";
+import { refuseToken, unproven } from "./refusals.ts";
 import { reservedTenant } from "./tenant.ts";
 
 function readTenant(settings: Settings, claim: unknown, peer: TrustedIssuer | undefined): string {
@@ -51,8 +50,6 @@ export async function proveIssuedJwt(settings: Settings, jwt: UnverifiedJwt): Pr
   const { sub, audiences, exp, iat, nbf, jti } = readClaims(jwt);
   const audience = peer?.audience ?? settings.JWT_AUDIENCE;
   if (!audiences?.includes(audience)) throw refuseToken("audience", `The token's aud must be ${audience}.`);
-  if (Math.max(iat ?? 0, nbf ?? 0) - CLOCK_TOLERANCE_SECONDS > nowSeconds())
-    throw refuseForTime("is not valid yet");
   const scopes = scopesFromClaims(jwt.claims);
   if (peer?.requiredScopes.some((scope) => !scopes.includes(scope))) {
     throw refuseToken("scope", `Tokens from this issuer need the scope ${peer.requiredScopes.join(" ")}.`);
@@ -62,6 +59,7 @@ export async function proveIssuedJwt(settings: Settings, jwt: UnverifiedJwt): Pr
   return {
     principal: { type: "jwt", id: sub, tenant, scopes, isAdmin: false, issuer, expiresAt: Math.ceil(exp) },
     token: { jti, issuedAt: iat && Math.floor(iat), audience, ...readAcdpClaim(jwt.claims.acdp) },
+    validFrom: Math.max(iat ?? 0, nbf ?? 0) - CLOCK_TOLERANCE_SECONDS,
     validUntil: exp + (peer ? CLOCK_TOLERANCE_SECONDS : 0),
   };
 }

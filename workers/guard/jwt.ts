@@ -5,6 +5,7 @@ import { sha256Hex } from "../../shared/encoding.ts";
 import { readJwt } from "../../shared/jws.ts";
 import type { Settings } from "../../shared/settings/settings.ts";
 import { nowSeconds } from "../../shared/time.ts";
+import type { Identity } from "../platform/caller.ts";
 import { perSettings } from "../platform/config.ts";
 import { onlyRow } from "../platform/database.ts";
 import { type Leased, leasedCache } from "../platform/lease.ts";
@@ -27,7 +28,7 @@ const proofsOf = perSettings(
 );
 const readStanding = leasedCache<true>(5000);
 
-/** Checks a JWT's signature and claims. Its `iss` picks the one way to do so; there is no fallback. */
+/** Checks a JWT's signature and claims, but not the clock. Its `iss` picks the one way to do so; there is no fallback. */
 export async function proveJwt(settings: Settings, token: string): Promise<ProvenJwt> {
   const jwt = readJwt(token);
   if (!jwt) throw unproven();
@@ -58,19 +59,23 @@ export async function identifyJwt(rt: Runtime, token: string): Promise<ProvenJwt
     if (token.length <= MAX_CACHED_LENGTH) proofs.set(hash, proven);
   }
   const jwt = proven;
+  if (jwt.validFrom > nowSeconds()) throw refuseForTime("is not valid yet");
   if (jwt.validUntil <= nowSeconds()) throw refuseForTime("has expired");
   if (!(await readStanding(rt, hash, () => loadStanding(rt, jwt)))) {
     throw refuseToken("revoked", "The token has been revoked, or its subject is blocked.");
   }
-  if (jwt.principal.type === "did-key" && rt.settings.DID_KEY_TRACK_JTI) {
-    const use = {
-      kind: "did-key",
-      owner: jwt.principal.id,
-      value: jwt.token.jti,
-      expiresAt: jwt.principal.expiresAt,
-    };
-    if (!(await consume(rt, use)))
-      throw refuseToken("jti_replayed", "This token has been used before. Sign a new one, with a new jti.");
-  }
   return jwt;
+}
+
+/** Uses up a did:key token, where they are tracked. Call it once the caller is entitled to an answer. */
+export async function spendIfTracked(rt: Runtime, { principal, token }: Identity): Promise<void> {
+  if (principal.type !== "did-key" || !rt.settings.DID_KEY_TRACK_JTI) return;
+  const use = {
+    kind: "did-key",
+    owner: principal.id,
+    value: token?.jti ?? "",
+    expiresAt: principal.expiresAt ?? 0,
+  };
+  if (await consume(rt, use)) return;
+  throw refuseToken("jti_replayed", "This token has been used before. Sign a new one, with a new jti.");
 }

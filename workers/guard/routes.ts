@@ -1,12 +1,13 @@
+import { isDid } from "../../shared/did.ts";
 import type { Principal } from "../../shared/principal.ts";
 import * as wire from "../../shared/wire/guard.ts";
 import { type Route, route } from "../platform/route.ts";
 import { checkRequirements } from "./admit.ts";
 import { introspect } from "./introspect.ts";
 
-/** Subjects come from strangers, so whatever is not printable ASCII is percent-encoded. */
+/** Subjects come from strangers. An unusual one is percent-encoded whole, so that no two read alike. */
 function headerText(text: string): string {
-  return text.replace(/[^\x21-\x7e]+/g, encodeURIComponent);
+  return /^[\x21-\x24\x26-\x7e]+$/.test(text) || isDid(text) ? text : encodeURIComponent(text);
 }
 
 /** Every header is always sent, so that a proxy which copies them overwrites any that a client forged. */

@@ -4,13 +4,15 @@ import { DEFAULT_TENANT } from "../../shared/principal.ts";
 import type { LedgerVerdict, VerifyQuery } from "../../shared/wire/ledger.ts";
 import { actorOf, type Caller } from "../platform/caller.ts";
 import { onlyRow } from "../platform/database.ts";
+import { sqlState } from "../platform/faults.ts";
 import { appendToLedger } from "../platform/ledger-append.ts";
 import type { Runtime } from "../platform/runtime.ts";
-import { ledgerCheckpoints, ledgerState } from "../platform/schema/ledger.ts";
+import { ledger, ledgerCheckpoints, ledgerState } from "../platform/schema/ledger.ts";
 import { type Break, checkPiece, PIECE_ROWS } from "./check-piece.ts";
 import { type ChainState, readChainState, saveCheckpoint } from "./checkpoints.ts";
 import { sealLedger } from "./seal.ts";
 
+const UNIQUE_VIOLATION = "23505";
 const SEAL_BUDGET_MS = 15_000;
 const CHECKPOINT_BUDGET_MS = 10_000;
 const VERIFY_BUDGET_MS = 25_000;
@@ -20,7 +22,10 @@ const VERIFY_BUDGET_MS = 25_000;
  * is signed that does not extend that checkpoint, so a rewritten chain is never endorsed.
  */
 export async function advanceChain(rt: Runtime): Promise<ChainState> {
-  await sealLedger(rt, Date.now() + SEAL_BUDGET_MS);
+  await sealLedger(rt, Date.now() + SEAL_BUDGET_MS).catch((error: unknown) => {
+    // A row planted past the head has taken the sealer's next number. The state below reports it.
+    if (sqlState(error) !== UNIQUE_VIOLATION) throw error;
+  });
   const state = await readChainState(rt);
   const deadline = Date.now() + CHECKPOINT_BUDGET_MS;
   while (!state.broken && state.length > 0) {
@@ -89,6 +94,8 @@ export async function acknowledgeBreak(rt: Runtime, caller: Caller): Promise<Che
   const { trusted } = await readChainState(rt);
   const detail = { attested: trusted, by: actorOf(caller) };
   await appendToLedger(rt, { tenant: DEFAULT_TENANT, subject: "", decision: "ledger_acknowledged", detail });
+  await db.execute(sql`update ${ledgerState} set head_seq = last.seq, head_hash = coalesce(last.hash, head_hash)
+    from (select seq, hash from ${ledger} where seq is not null order by seq desc limit 1) as last where last.seq > head_seq`);
   await sealLedger(rt, Date.now() + SEAL_BUDGET_MS);
   const head = onlyRow(
     await db

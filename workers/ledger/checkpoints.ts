@@ -17,7 +17,7 @@ export interface ChainState {
   length: number;
   patrolSeq: number;
   acknowledgedSeq: number;
-  /** Set when the checkpoints themselves show tampering. */
+  /** Set when the checkpoints or the head show tampering. */
   broken: Break | undefined;
 }
 
@@ -78,11 +78,13 @@ export async function readChainState(rt: Runtime): Promise<ChainState> {
     seq: witnessed.seq + 1,
     reason: "The latest checkpoint was not signed by any of this deployment's keys.",
   };
+  const planted = { seq: state.headSeq + 1, reason: `Row ${state.lastRow} was not numbered by the sealer.` };
   return {
     trusted,
     length: Math.max(state.headSeq, state.lastRow, trusted.seq),
     patrolSeq: state.patrolSeq,
     acknowledgedSeq: state.acknowledgedSeq,
-    broken: isStoredAhead && trusted === witnessed ? forged : undefined,
+    broken:
+      isStoredAhead && trusted === witnessed ? forged : state.lastRow > state.headSeq ? planted : undefined,
   };
 }

@@ -8,16 +8,24 @@ import { ledger } from "../platform/schema/ledger.ts";
 import { advanceChain } from "./audit.ts";
 import { signCheckpoint } from "./checkpoints.ts";
 
-/** A full reply is then 500 queries, within a Worker's limit on subrequests. */
+/** A full reply is then about 500 queries, within a Worker's limit on subrequests. */
 const PAGE_ROWS = 2000;
+/** Rows can be large, and both Neon's replies and a Worker's memory have a limit. */
+const PAGE_BYTES = 2 * 1024 * 1024;
 
-async function readLines(db: Database, from: number, to: number): Promise<string> {
-  const { rows } = await db.execute<{ lines: string | null }>(sql`
-    select string_agg(row_to_json(line)::text || chr(10), '' order by seq) as lines
+async function readPage(db: Database, from: number, to: number): Promise<{ lines: string; next: number }> {
+  const { rows } = await db.execute<{ lines: string | null; next: string | null }>(sql`
+    select string_agg(text, '' order by seq) filter (where offset_bytes < ${PAGE_BYTES}) as lines,
+      min(seq) filter (where offset_bytes >= ${PAGE_BYTES}) as next
     from (
-      select seq, id, at_ms as at, tenant, subject, decision, detail, hash from ${ledger} where seq between ${from} and ${to}
-    ) as line`);
-  return onlyRow(rows).lines ?? "";
+      select seq, text, sum(octet_length(text)) over (order by seq) - octet_length(text) as offset_bytes
+      from (
+        select seq, row_to_json(line)::text || chr(10) as text
+        from (select seq, id, at_ms as at, tenant, subject, decision, detail, hash from ${ledger} where seq between ${from} and ${to}) as line
+      ) as written
+    ) as measured`);
+  const { lines, next } = onlyRow(rows);
+  return { lines: lines ?? "", next: next === null ? to + 1 : Number(next) };
 }
 
 /** Holds one page at a time, and reads the next only when the client has taken the last. */
@@ -29,9 +37,10 @@ async function* generateLines(
 ): AsyncGenerator<Uint8Array> {
   if (heading) yield utf8(heading);
   try {
-    for (let start = from; start <= to; start += PAGE_ROWS) {
-      const lines = await readLines(rt.db, start, Math.min(start + PAGE_ROWS - 1, to));
+    for (let start = from; start <= to; ) {
+      const { lines, next } = await readPage(rt.db, start, Math.min(start + PAGE_ROWS - 1, to));
       if (lines) yield utf8(lines);
+      start = next;
     }
   } catch (thrown) {
     const error = toKeywardError(thrown);

@@ -1,5 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { nowSeconds } from "../../shared/time.ts";
+import { readSettings } from "../platform/config.ts";
+import { connectDatabase } from "../platform/database.ts";
 import type { Claim, Env, Mint, SingleUseShardApi, SpendOutcome } from "../platform/env.ts";
 import { commitMints } from "./commit-mints.ts";
 import { GroupCommit } from "./group-commit.ts";
@@ -11,6 +13,7 @@ const TIDY_INTERVAL_MS = 60_000;
 interface PaidMint {
   claim: Claim | undefined;
   mint: Mint;
+  arrivedAtMs: number;
 }
 
 /** Remembers which nonces and jtis have been used, and writes the tokens that they pay for. */
@@ -28,16 +31,28 @@ export class SingleUseShard extends DurableObject<Env> implements SingleUseShard
 
   // The output gate holds each reply, and the statement, until the inserts before it are durable.
   async spend(claim: Claim | undefined, mint?: Mint): Promise<SpendOutcome> {
-    if (mint) return this.#mints.submit({ claim, mint });
+    if (mint) return this.#mints.submit({ claim, mint, arrivedAtMs: Date.now() });
     return claim && !this.#consume(claim) ? "replayed" : "done";
   }
 
   /** A batch's claims are consumed together, so that they share one write to disk as well. */
   async #commit(batch: PaidMint[]): Promise<(item: PaidMint) => SpendOutcome> {
-    const paid = new Set(batch.filter(({ claim }) => !claim || this.#consume(claim)).map(({ mint }) => mint));
-    if (paid.size === 0) return () => "replayed";
-    const outcomeOf = await commitMints(this.env, [...paid]);
-    return ({ mint }) => (paid.has(mint) ? outcomeOf(mint) : "replayed");
+    const result = readSettings(this.env);
+    if (!result.ok) return () => ({ fault: "the shard has bad settings" });
+    // The callers of these have had their 503. Dropping them keeps a hung database from building a backlog.
+    const lateBeforeMs = Date.now() - result.settings.DATABASE_TIMEOUT_MS;
+    const isLate = ({ arrivedAtMs }: PaidMint): boolean => arrivedAtMs <= lateBeforeMs;
+    const paid = new Set(
+      batch
+        .filter((item) => !isLate(item) && (!item.claim || this.#consume(item.claim)))
+        .map(({ mint }) => mint),
+    );
+    const outcomeOf =
+      paid.size > 0 ? await commitMints(connectDatabase(result.settings), [...paid]) : undefined;
+    return (item) => {
+      if (outcomeOf && paid.has(item.mint)) return outcomeOf(item.mint);
+      return isLate(item) ? { fault: "the shard's earlier statements took too long" } : "replayed";
+    };
   }
 
   #consume({ digest, expiresAt }: Claim): boolean {

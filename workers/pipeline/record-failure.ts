@@ -17,13 +17,13 @@ function decisionFor({ status }: KeywardError): Audit["decision"] {
   return status === 403 ? "reject_forbidden" : "reject_request";
 }
 
-/** Outside the routes that have a limit of their own, a stranger's refusals get only so many rows a minute. */
+/** Outside the routes that have a limit of their own, only an admin's refusals get any number of rows. */
 async function hasRoom(
   { rt, source }: Exchange,
   route: Route,
   identity: Identity | undefined,
 ): Promise<boolean> {
-  if (route.limit || (identity && identity.principal.type !== "did-key")) return true;
+  if (route.limit || identity?.principal.isAdmin) return true;
   return (
     (await secondsUntilRoom(rt, source, { name: "refusal", perMinute: rt.settings.RATE_LIMIT_FAILURES })) ===
     0
@@ -41,7 +41,7 @@ export async function recordFailure(
   if (
     !exchange ||
     !isDecision ||
-    !recordsRefusals(route) ||
+    !(recordsRefusals(route) || error.options.audit) ||
     route.isEnabled?.(exchange.rt.settings) === false
   )
     return error;

@@ -37,8 +37,8 @@ export interface JwtMint extends MintBase {
   tenant: string;
   keySource: "settings" | "api" | "did:web";
   keyThumbprint: string;
-  /** The pins and blocks as the isolate knew them. */
-  directoryRevision: number;
+  /** The DID's pins and block as the isolate knew them. */
+  directoryStamp: string;
 }
 
 export type Mint = AccessTokenMint | JwtMint;

@@ -28,6 +28,7 @@ export const ledger = pgTable(
     hash: text("hash"),
   },
   (table) => [
+    check("ledger_seq_positive", sql`${table.seq} > 0`),
     uniqueIndex("ledger_chain").on(table.seq).where(sql`${table.seq} is not null`),
     index("ledger_unsealed").on(table.id).where(sql`${table.seq} is null`),
     index("ledger_by_time").on(table.atMs, table.id),

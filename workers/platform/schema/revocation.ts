@@ -11,14 +11,14 @@ import {
   uniqueIndex,
 } from "drizzle-orm/pg-core";
 
-/** One row. Triggers move its counters, so that no statement can forget to. */
+/** One row. Triggers move its epoch, so that no statement can forget to. */
 export const deploymentState = pgTable(
   "deployment_state",
   {
     id: boolean("id").primaryKey().default(true),
     /** Moves whenever a credential that passed might no longer pass. */
     revocationEpoch: bigint("revocation_epoch", { mode: "number" }).notNull().default(0),
-    /** Moves whenever a pin or a block changes. */
+    /** Moves when the operator reloads the pins. */
     directoryRevision: bigint("directory_revision", { mode: "number" }).notNull().default(0),
     sweptAt: timestamp("swept_at", { withTimezone: true }),
   },
