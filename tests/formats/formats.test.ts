@@ -1,0 +1,106 @@
+// What a release stored must open in every later one. Add a sample for a new format; never change one.
+import { createHash } from "node:crypto";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { drizzle } from "drizzle-orm/node-postgres";
+import { migrate } from "drizzle-orm/node-postgres/migrator";
+import { importJWK, jwtVerify } from "jose";
+import { createAgent } from "keyward-client";
+import { expect, inject, test } from "vitest";
+import { parseAgentFile } from "../../cli/agent-file.ts";
+import { openEmbeddedBackend } from "../../cli/local/embedded-backend.ts";
+import { loadLocalSecrets } from "../../cli/local/state-folder.ts";
+import { migratePostgres, withPostgres } from "../../cli/migrations.ts";
+import { createDatabase } from "../../rig/postgres.ts";
+import { verifyExport } from "../../shared/ledger/verify-export.ts";
+import { consume } from "../../workers/platform/single-use.ts";
+import { ownKeyward } from "../support/keyward.ts";
+import { scratchFolder } from "../support/processes.ts";
+import sample from "./0.1.0.json";
+
+/** A database as the sample's release left it, then migrated to today's. */
+async function restoreSample() {
+  const [databaseUrl, migrationsFolder] = [
+    await createDatabase(inject("postgresUrl"), { isEmpty: true }),
+    scratchFolder(),
+  ];
+  cpSync("migrations", migrationsFolder, { recursive: true });
+  const journal = JSON.parse(readFileSync("migrations/meta/_journal.json", "utf8"));
+  const entries = journal.entries.filter(({ tag }) => `${tag}.sql` in sample.migrations);
+  writeFileSync(join(migrationsFolder, "meta/_journal.json"), JSON.stringify({ ...journal, entries }));
+  await withPostgres(databaseUrl, async (client) => {
+    await migrate(drizzle(client), { migrationsFolder });
+    await client.query("set session_replication_role = replica; delete from ledger_state");
+    for (const [table, rows] of Object.entries(sample.tables)) {
+      await client.query(
+        `insert into ${table} overriding system value select * from json_populate_recordset(null::${table}, $1)`,
+        [JSON.stringify(rows)],
+      );
+    }
+    await client.query("select setval(pg_get_serial_sequence('ledger', 'id'), max(id)) from ledger");
+  });
+  await migratePostgres(databaseUrl);
+  return databaseUrl;
+}
+
+test.each(Object.entries(sample.migrations))("the released migration %s is unchanged", (file, hash) => {
+  expect(
+    createHash("sha256")
+      .update(readFileSync(join("migrations", file)))
+      .digest("hex"),
+  ).toBe(hash);
+});
+
+test("stored tokens, passwords, key files, secrets, revocations and the ledger still work", async () => {
+  const keyward = await ownKeyward(sample.settings, { databaseUrl: await restoreSample() });
+  for (const token of sample.tokens) expect((await keyward.verify(token)).status).toBe(200);
+  expect((await keyward.verify(undefined, "", { Authorization: `Basic ${btoa("ops:sample")}` })).status).toBe(
+    200,
+  );
+  expect((await keyward.admin("GET", "/auth/revocations")).body.entries).toMatchObject([
+    { jti: sample.tables.revoked_tokens[0].jti },
+  ]);
+
+  const saved = parseAgentFile(Buffer.from(JSON.stringify(sample.agentFile)));
+  const { vault } = createAgent({ ...saved, url: keyward.url, audience: saved.url });
+  const { accessToken } = await vault.mint({
+    connectionId: sample.tables.connections[0].id,
+    url: "https://api.example/v1/a",
+  });
+  expect((await jwtVerify(accessToken, sample.providerKey)).payload.uri).toBe("GET api.example/v1/a");
+
+  const total = sample.tables.ledger.length + 2;
+  const key = await importJWK((await keyward.call("GET", "/.well-known/jwks.json")).body.keys[0]);
+  const lines = (await keyward.admin("GET", "/admin/ledger/export")).text.split("\n");
+  const earlier = JSON.stringify({ checkpoint: sample.tables.ledger_checkpoints[0].jws });
+  expect(await verifyExport([earlier, ...lines], [key])).toEqual({ ok: true, total, firstBroken: null });
+});
+
+test("a used value is looked for in the same shard, under the same digest", async () => {
+  const asked = [];
+  const getByName = (name) => ({ spend: ({ digest }) => asked.push(`${name} ${digest}`) && "done" });
+  const rt = { env: { SINGLE_USE: { getByName } }, settings: { DATABASE_TIMEOUT_MS: 1000 } };
+  for (const owner of ["a", "b", "d", "e"])
+    await consume(rt, { kind: "jti", owner, value: "1", expiresAt: 0 });
+  expect(asked).toEqual([
+    "shard-0 ae7de6c49ab08abf7482f0a4e0d93276",
+    "shard-0 2b0c171d0db8e2f519aeb5567658cc44",
+    "shard-0 690099f9b1555b46bd7aba694d2673aa",
+    "shard-1 e4594652a85bca91a385abee3fe6f80a",
+  ]);
+});
+
+test("a state folder keeps its secrets and gains missing ones, and its Postgres has the same major version", async () => {
+  const folder = scratchFolder();
+  const { AUTH_ADMIN_API_KEYS, JWT_PRIVATE_KEY_PEM } = sample.settings;
+  writeFileSync(join(folder, "secrets.json"), JSON.stringify({ AUTH_ADMIN_API_KEYS, JWT_PRIVATE_KEY_PEM }));
+  const secrets = await loadLocalSecrets(folder);
+  expect(secrets).toEqual({
+    AUTH_ADMIN_API_KEYS,
+    JWT_PRIVATE_KEY_PEM,
+    VAULT_MASTER_KEYS: expect.any(String),
+  });
+  expect(await loadLocalSecrets(folder)).toEqual(secrets);
+  await (await openEmbeddedBackend(join(folder, "postgres"))).close();
+  expect(readFileSync(join(folder, "postgres/PG_VERSION"), "utf8")).toBe("18\n");
+});
