@@ -102,5 +102,5 @@ test("a state folder keeps its secrets and gains missing ones, and its Postgres 
   });
   expect(await loadLocalSecrets(folder)).toEqual(secrets);
   await (await openEmbeddedBackend(join(folder, "postgres"))).close();
-  expect(readFileSync(join(folder, "postgres/PG_VERSION"), "utf8")).toBe("18\n");
+  expect(readFileSync(join(folder, "postgres/PG_VERSION"), "utf8")).toBe("19\n");
 });

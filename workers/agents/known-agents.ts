@@ -1,9 +1,10 @@
 // The cache needs no expiry: the statement that writes a token checks the agent again.
-import { eq } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import QuickLRU from "quick-lru";
 import { importKey } from "../../shared/keys/key.ts";
 import type { Agent } from "../../shared/wire/agents.ts";
 import { perSettings } from "../platform/config.ts";
+import { builtOnce } from "../platform/database.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { agents } from "../platform/schema/agents.ts";
 
@@ -15,6 +16,15 @@ export interface KnownAgent extends Pick<Agent, "id" | "status" | "scopes"> {
 
 const cacheOf = perSettings(() => new QuickLRU<string, KnownAgent>({ maxSize: 5000 }));
 
+const selectAgent = builtOnce((db) => {
+  const { id, status, scopes, tenant, epoch, publicKey } = agents;
+  return db
+    .select({ status, scopes, tenant, epoch, publicKey })
+    .from(agents)
+    .where(eq(id, sql.placeholder("id")))
+    .prepare("agent");
+});
+
 export function cachedAgent({ settings }: Runtime, id: string): KnownAgent | undefined {
   return cacheOf(settings).get(id);
 }
@@ -25,11 +35,7 @@ export function forgetAgent({ settings }: Runtime, id: string): void {
 
 /** Returns null when there is no such agent. */
 export async function loadAgent(rt: Runtime, id: string): Promise<KnownAgent | null> {
-  const { status, scopes, tenant, epoch, publicKey } = agents;
-  const [row] = await rt.db
-    .select({ status, scopes, tenant, epoch, publicKey })
-    .from(agents)
-    .where(eq(agents.id, id));
+  const [row] = await selectAgent(rt.settings).execute({ id });
   forgetAgent(rt, id);
   if (!row) return null;
   const { publicKey: jwk, ...rest } = row;

@@ -1,7 +1,7 @@
-import { and, eq } from "drizzle-orm";
+import { and, eq, sql } from "drizzle-orm";
 import { nowSeconds } from "../../shared/time.ts";
 import type { Identity } from "../platform/caller.ts";
-import { onlyRow } from "../platform/database.ts";
+import { builtOnce, onlyRow } from "../platform/database.ts";
 import { type Leased, leasedCache } from "../platform/lease.ts";
 import { digestToken, type TokenDigest } from "../platform/opaque-token.ts";
 import type { Runtime } from "../platform/runtime.ts";
@@ -11,22 +11,22 @@ import { unproven } from "./refusals.ts";
 
 const readCached = leasedCache<Identity>(5000);
 
-async function load({ db, settings }: Runtime, digest: TokenDigest): Promise<Leased<Identity>> {
-  const { id, agentId, scopes, resource, issuedAt, expiresAt } = accessTokens;
-  const { epoch, token, agent } = onlyRow(
-    await db
-      .select({
-        epoch: deploymentState.revocationEpoch,
-        token: { id, agentId, scopes, resource, issuedAt, expiresAt },
-        agent: { tenant: agents.tenant, scopes: agents.scopes },
-      })
-      .from(deploymentState)
-      .leftJoin(accessTokens, and(eq(id, digest.id), eq(accessTokens.hash, digest.hash)))
-      .leftJoin(
-        agents,
-        and(eq(agents.id, agentId), eq(agents.epoch, accessTokens.epoch), eq(agents.status, "active")),
-      ),
-  );
+const selectToken = builtOnce((db) => {
+  const { id, hash, agentId, epoch, scopes, resource, issuedAt, expiresAt } = accessTokens;
+  return db
+    .select({
+      epoch: deploymentState.revocationEpoch,
+      token: { id, agentId, scopes, resource, issuedAt, expiresAt },
+      agent: { tenant: agents.tenant, scopes: agents.scopes },
+    })
+    .from(deploymentState)
+    .leftJoin(accessTokens, and(eq(id, sql.placeholder("id")), eq(hash, sql.placeholder("hash"))))
+    .leftJoin(agents, and(eq(agents.id, agentId), eq(agents.epoch, epoch), eq(agents.status, "active")))
+    .prepare("token");
+});
+
+async function load({ settings }: Runtime, digest: TokenDigest): Promise<Leased<Identity>> {
+  const { epoch, token, agent } = onlyRow(await selectToken(settings).execute({ ...digest }));
   if (!token || !agent) return { epoch, value: undefined };
   const principal = {
     type: "agent" as const,

@@ -7,7 +7,7 @@ import type { Settings } from "../../shared/settings/settings.ts";
 import { nowSeconds } from "../../shared/time.ts";
 import type { Identity } from "../platform/caller.ts";
 import { perSettings } from "../platform/config.ts";
-import { onlyRow } from "../platform/database.ts";
+import { builtOnce, onlyRow } from "../platform/database.ts";
 import { type Leased, leasedCache } from "../platform/lease.ts";
 import type { Runtime } from "../platform/runtime.ts";
 import { blocks } from "../platform/schema/challenge.ts";
@@ -38,15 +38,33 @@ export async function proveJwt(settings: Settings, token: string): Promise<Prove
   return isSelfIssued ? proveDidKeyJwt(settings, jwt, iss) : proveIssuedJwt(settings, jwt);
 }
 
-async function loadStanding({ db }: Runtime, { principal, token }: ProvenJwt): Promise<Leased<true>> {
-  const isListed = and(eq(revokedTokens.issuer, principal.issuer), eq(revokedTokens.jti, token.jti));
+const selectStanding = builtOnce((db) => {
+  const isListed = and(
+    eq(revokedTokens.issuer, sql.placeholder("issuer")),
+    eq(revokedTokens.jti, sql.placeholder("jti")),
+  );
   const isRevoked = exists(db.select({ one: sql`1` }).from(revokedTokens).where(isListed));
-  const isBlocked = exists(db.select({ one: sql`1` }).from(blocks).where(eq(blocks.subject, principal.id)));
+  const isBlocked = exists(
+    db
+      .select({ one: sql`1` })
+      .from(blocks)
+      .where(eq(blocks.subject, sql.placeholder("subject"))),
+  );
   const columns = {
     epoch: deploymentState.revocationEpoch,
     isRefused: sql<boolean>`${or(isRevoked, isBlocked)}`,
   };
-  const { epoch, isRefused } = onlyRow(await db.select(columns).from(deploymentState));
+  return db.select(columns).from(deploymentState).prepare("standing");
+});
+
+async function loadStanding({ settings }: Runtime, { principal, token }: ProvenJwt): Promise<Leased<true>> {
+  const { epoch, isRefused } = onlyRow(
+    await selectStanding(settings).execute({
+      issuer: principal.issuer,
+      jti: token.jti,
+      subject: principal.id,
+    }),
+  );
   return { epoch, value: isRefused === false ? true : undefined };
 }
 

@@ -1,5 +1,6 @@
 import { neon, neonConfig } from "@neondatabase/serverless";
 import { drizzle, type NeonHttpDatabase } from "drizzle-orm/neon-http";
+import type { Settings } from "../../shared/settings/settings.ts";
 import { perSettings } from "./config.ts";
 import { withDeadline } from "./deadline.ts";
 
@@ -22,6 +23,11 @@ export const connectDatabase = perSettings((settings): Database => {
   // Batches rely on each statement seeing what was committed while an earlier one waited.
   return drizzle(neon(settings.DATABASE_URL, { isolationLevel: "ReadCommitted" }));
 });
+
+/** Builds a query once for each isolate. On a hot path, building it costs as much as sending it. */
+export function builtOnce<Query>(build: (db: Database) => Query): (settings: Settings) => Query {
+  return perSettings((settings) => build(connectDatabase(settings)));
+}
 
 /** The row of a query that always returns one. */
 export function onlyRow<T>(rows: T[]): T {
