@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { decodeTextFile, parseJson } from "../shared/encoding.ts";
+import { decodeTextFile, findJsonObject } from "../shared/encoding.ts";
 import type { PrivateJwk } from "../shared/keys/key.ts";
 import { parsePrivateKey } from "../shared/keys/parse.ts";
 
@@ -22,7 +22,7 @@ const details = z
 /** Reads an agent file, or a bare private key in any form. */
 export function parseAgentFile(bytes: Uint8Array): AgentFile {
   return {
-    ...details.parse(parseJson(decodeTextFile(bytes).trim())),
+    ...details.parse(findJsonObject(decodeTextFile(bytes))),
     privateKey: parsePrivateKey(bytes).jwk,
   };
 }

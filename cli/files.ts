@@ -43,11 +43,15 @@ export function readIfPresent(path: string): string | undefined {
 
 /** Reads a file, or standard input for `-`. */
 export async function readInput(path: string): Promise<Uint8Array> {
+  if (path === "-") return buffer(process.stdin);
+  let bytes: Uint8Array;
   try {
-    return path === "-" ? await buffer(process.stdin) : readFileSync(userPath(path));
+    bytes = readFileSync(userPath(path));
   } catch (error) {
     throw fileError("read", path, error);
   }
+  if (decodeTextFile(bytes).trim() === "") throw new CliError("usage", `${path} is empty.`);
+  return bytes;
 }
 
 /** Streams the lines of a file of any size, or of standard input for `-`. */

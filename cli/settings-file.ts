@@ -31,7 +31,9 @@ export function parseSettingsFile(text: string, path: string): Record<string, st
     .replace(/^(\s*(?:export )?\w+ *= *)[\u201c\u2018]([^\u201d\u2019]*)[\u201d\u2019][ \t]*$/gm, "$1`$2`")
     // dotenv would keep only the first line of a PEM block that was pasted without quotes.
     .replace(/^(\s*(?:export )?\w+ *= *)(-----BEGIN[^-]*-----[^-]*-----END[^-]*-----)[ \t]*$/gm, '$1"$2"');
-  return parse(tidied);
+  const values = parse(tidied);
+  if (Object.keys(values).length > 0 || !/^\s*[^#\s]/m.test(tidied)) return values;
+  throw new CliError("usage", `${path} has no NAME=value line, and is not plain JSON.`);
 }
 
 /** Like {@link readRawSettings}, for a file that the user may have named and that must then exist. */

@@ -59,6 +59,11 @@ export function parseJson(text: string): unknown {
   }
 }
 
+/** The JSON object in `text`, even if a comment or a Markdown fence surrounds it. */
+export function findJsonObject(text: string): unknown {
+  return parseJson(text.slice(text.indexOf("{"), text.lastIndexOf("}") + 1));
+}
+
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }

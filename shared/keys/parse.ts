@@ -1,6 +1,6 @@
 // The one key parser. It takes a key however it was saved or pasted, and otherwise says what the
 // input is and what is needed.
-import { decodeBase64, decodeTextFile, isRecord, parseJson } from "../encoding.ts";
+import { decodeBase64, decodeTextFile, findJsonObject, isRecord, parseJson } from "../encoding.ts";
 import { encryptedKey, parseDerKey, SEQUENCE } from "./der.ts";
 import { matchHalves, parseJwk } from "./jwk.ts";
 import {
@@ -90,8 +90,7 @@ function fromObject(object: Record<string, unknown>, wanted: Half, depth: number
 }
 
 function fromText(input: string, wanted: Half, depth: number): AnyKey {
-  const braced = input.slice(input.indexOf("{"), input.lastIndexOf("}") + 1);
-  const json = parseJson(braced) ?? parseJson(input.trim());
+  const json = findJsonObject(input) ?? parseJson(input.trim());
   if (isRecord(json) || typeof json === "string") return parse(json, wanted, depth + 1);
   const text = input.replace(ESCAPED_SPACE, "\n").replaceAll("\u00a0", " ");
   if (text.includes("BEGIN ")) return { jwk: fromPem(text) };

@@ -76,6 +76,7 @@ export async function verifyExport(
     attested = total;
   }
 
+  if (total === 0 && promised.size === 0) return broken(1, "The export is empty.");
   if (total < expected)
     return broken(total + 1, `A checkpoint signed ${expected} rows, but only ${total} are here.`);
   if (!promised.has(total))

@@ -109,7 +109,9 @@ export function readSecret(
     throw new SecretError(
       isKeyName ? "invalid_key_name" : "missing_field",
       field.name,
-      "This field is required.",
+      isKeyName
+        ? "This field is required, unless the key comes in a provider's unedited JSON file that names it."
+        : "This field is required.",
     );
   }
   return secret;

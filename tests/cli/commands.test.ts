@@ -33,6 +33,10 @@ test("create, enroll and token lead to a working token, and revoke ends it", asy
 
   writeFileSync(path("saved.json"), utf16(readFileSync(path("keyward-agent.json"), "utf8")));
   expect((await whoHolds(await run("token --key-file saved.json", alone))).id).toBe(agent.id);
+  writeFileSync(path("noted.json"), `// my agent\n${readFileSync(path("keyward-agent.json"), "utf8")}`);
+  expect((await whoHolds(await run("token --key-file noted.json", alone))).id).toBe(agent.id);
+  writeFileSync(path("empty.json"), "\n");
+  expect((await run("token --key-file empty.json")).stderr).toBe("keyward: empty.json is empty.\n");
   await json(`agents disable ${agent.id}`);
   expect(await run("token")).toMatchObject({
     code: 1,

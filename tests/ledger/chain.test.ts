@@ -146,7 +146,7 @@ test("an export follows the documented format, and any change to it is found off
   expect(await firstBroken(lines.toSpliced(6, 1))).toBe(6);
   expect(await firstBroken(lines.slice(0, -3))).toBe(18);
   expect(await firstBroken(lines.slice(1))).toBe(1);
-  expect(await firstBroken([])).toBe(1);
+  expect(await verifyExport([""], keys)).toMatchObject({ ok: false, reason: "The export is empty." });
   expect(await firstBroken(lines, [await importJWK(newKey().jwk, "EdDSA")])).toBe(1);
 });
 

@@ -135,3 +135,10 @@ test.each([
   );
   expect(parse(values).settings).toMatchObject({ JWT_KID: "k1", signingKey: { jwk: key.jwk } });
 });
+
+test("a settings file in which nothing can be read is refused, and one of comments is not", () => {
+  expect(() => parseSettingsFile('// mine\n{"JWT_KID": "k1"}', "s.json")).toThrow(
+    "s.json has no NAME=value line",
+  );
+  expect(parseSettingsFile("# JWT_KID=k1\n\n", ".dev.vars")).toEqual({});
+});
