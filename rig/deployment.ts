@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptions } from "miniflare";
 import { startBridge } from "../cli/local/bridge.ts";
-import { probePort } from "../cli/local/ports.ts";
+import { reservePort } from "../cli/local/ports.ts";
 import { openPostgresBackend } from "../cli/local/postgres-backend.ts";
 import { OFFLINE_ENV } from "../cli/local/wrangler.ts";
 import { generateSecrets } from "../cli/secrets.ts";
@@ -61,8 +61,8 @@ export async function startDeployment(options: DeploymentOptions): Promise<Deplo
   const storage = await mkdtemp(join(tmpdir(), "keyward-objects-"));
   const link = createLink(openPostgresBackend(options.databaseUrl));
   const bridge = await startBridge(link);
-  const ports = [options.port ?? (await probePort())];
-  while (ports.length < isolates) ports.push(await probePort());
+  const ports = [options.port ?? (await reservePort())];
+  while (ports.length < isolates) ports.push(await reservePort());
   const urls = ports.map((port) => `http://127.0.0.1:${port}`);
   const url = urls[0] ?? "";
   const settings: RawSettings = {

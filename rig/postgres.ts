@@ -5,7 +5,7 @@ import { chmod, chown, cp, mkdir, mkdtemp, rm, writeFile } from "node:fs/promise
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
-import { probePort } from "../cli/local/ports.ts";
+import { reservePort } from "../cli/local/ports.ts";
 import { migratePostgres, withPostgres } from "../cli/migrations.ts";
 import { randomSecret } from "../shared/encoding.ts";
 import { sleep } from "../shared/time.ts";
@@ -54,7 +54,7 @@ export async function startPostgres({ fsync = true } = {}): Promise<PostgresServ
     join(folder, "data"),
     join(folder, "password"),
     randomSecret(),
-    await probePort(),
+    await reservePort(),
   ];
   const bin = await placeBinaries(folder, isRoot);
   await Promise.all([mkdir(data, { mode: 0o700 }), writeFile(passwordFile, password), chmod(folder, 0o700)]);

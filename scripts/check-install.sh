@@ -15,7 +15,7 @@ export XDG_CACHE_HOME="$work/cache" npm_config_loglevel=error npm_config_audit=f
 serve_from() {
   mkdir "$work/$1" && cd "$work/$1" && echo '{ "type": "module" }' >package.json
   npm install --prefer-offline "$2"
-  port=$(node -e 'const s = net.createServer().listen(0, "127.0.0.1", () => { console.log(s.address().port); s.close() })')
+  port=$(cd "$root" && node_modules/.bin/node -e 'import("./cli/local/ports.ts").then((m) => m.reservePort()).then(console.log)')
   url="http://localhost:$port"
   npx keyward dev --port "$port" >dev.log 2>&1 &
   server=$!

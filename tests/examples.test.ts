@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { probePort } from "../cli/local/ports.ts";
+import { reservePort } from "../cli/local/ports.ts";
 import { packagePath } from "../cli/package.ts";
 import { bundleWorker } from "../rig/bundle.ts";
 import { asWorker } from "../rig/deployment.ts";
@@ -14,7 +14,7 @@ const start = (name, env) =>
     env: { KEYWARD_URL: keyward.url, ...env },
   });
 const serve = async (name) =>
-  (await start(name, { PORT: String(await probePort()) }).printed(/Listening on (\S+)/))[1];
+  (await start(name, { PORT: String(await reservePort()) }).printed(/Listening on (\S+)/))[1];
 
 async function enrolByCommand(scopes) {
   const cli = cliFor(keyward);

@@ -1,11 +1,35 @@
+import { randomInt } from "node:crypto";
+import { createSocket } from "node:dgram";
 import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
+import { createServer } from "node:net";
 
-/** Returns `port` if it is free on loopback, or any free port for 0. Rejects as `listen` does. */
-export async function probePort(port = 0): Promise<number> {
+/** Below the ports that Linux, macOS and Windows hand to outgoing connections and to `listen(0)`. */
+const RESERVABLE = { from: 20_000, below: 32_768 };
+const ATTEMPTS = 100;
+
+/** Rejects as `listen` does, unless `port` is free on loopback. */
+export async function probePort(port: number): Promise<void> {
   const server = createServer();
   await once(server.listen(port, "127.0.0.1"), "listening");
-  const address = server.address() as AddressInfo;
   await once(server.close(), "close");
-  return address.port;
+}
+
+/**
+ * A loopback port for a server that starts later, or restarts. The UDP port of the same number is held
+ * until this process ends, which keeps other callers, in any process, from choosing it too.
+ */
+export async function reservePort({ from, below } = RESERVABLE): Promise<number> {
+  let cause: unknown;
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    const [port, claim] = [randomInt(from, below), createSocket("udp4").unref()];
+    try {
+      await once(claim.bind(port, "127.0.0.1"), "listening");
+      await probePort(port);
+      return port;
+    } catch (error) {
+      claim.close();
+      cause = error;
+    }
+  }
+  throw new Error(`Found no free loopback port from ${from} to ${below - 1}.`, { cause });
 }

@@ -10,7 +10,7 @@ import type { RawSettings } from "../settings-file.ts";
 import { startBridge } from "./bridge.ts";
 import { openEmbeddedBackend } from "./embedded-backend.ts";
 import { checkLocalSettings, chooseAdminKey, withLocalDefaults } from "./local-settings.ts";
-import { probePort } from "./ports.ts";
+import { probePort, reservePort } from "./ports.ts";
 import { openPostgresBackend } from "./postgres-backend.ts";
 import { loadLocalSecrets, lockStateFolder } from "./state-folder.ts";
 import { startWrangler, type Wrangler } from "./wrangler.ts";
@@ -81,7 +81,7 @@ async function run(
     const why = codeOf(error) === "EADDRINUSE" ? "is already in use" : `can't be used (${codeOf(error)})`;
     throw new CliError("usage", `Port ${port} ${why}. Pass --port with another.`);
   });
-  const place = { url: `http://localhost:${port}`, demoOrigin: `http://127.0.0.1:${await probePort()}` };
+  const place = { url: `http://localhost:${port}`, demoOrigin: `http://127.0.0.1:${await reservePort()}` };
   const raw = withLocalDefaults(overrides, await loadLocalSecrets(folder), place);
   const settings = checkLocalSettings(raw);
   const database = await openDatabase(raw, settings, folder, defer);

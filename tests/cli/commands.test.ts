@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { expect, inject, test } from "vitest";
-import { probePort } from "../../cli/local/ports.ts";
+import { reservePort } from "../../cli/local/ports.ts";
 import { createDatabase } from "../../rig/postgres.ts";
 import { parsePasswordHash, verifyPassword } from "../../shared/password.ts";
 import { createAgent, enrolAgent, newKey } from "../support/actors.ts";
@@ -173,7 +173,7 @@ test("the ledger verifies online and offline, with progress, and an edit is loca
 test("secrets, migrate and doctor take a deployment from an empty database to a healthy one", async () => {
   const [databaseUrl, port] = [
     await createDatabase(inject("postgresUrl"), { isEmpty: true }),
-    await probePort(),
+    await reservePort(),
   ];
   const { run, json, path } = cliFor({});
   await json(`secrets production.json --url http://127.0.0.1:${port}`, {
@@ -227,7 +227,7 @@ test("exit codes tell usage from refusal from an absent server, and names can't 
     run("agents --help"),
     run("agents frobnicate"),
     run("agents list --json --admin-key-file -", { input: "wrong\n" }),
-    run(`agents list --url http://127.0.0.1:${await probePort()}`),
+    run(`agents list --url http://127.0.0.1:${await reservePort()}`),
     run("agents list --search red"),
   ]);
   expect([help, unknown, refused, absent].map(({ code }) => code)).toEqual([0, 2, 1, 3]);

@@ -4,7 +4,7 @@ import { existsSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { exportJWK, generateKeyPair, jwtVerify, SignJWT } from "jose";
 import { expect, inject, test } from "vitest";
-import { probePort } from "../../cli/local/ports.ts";
+import { reservePort } from "../../cli/local/ports.ts";
 import { withPostgres } from "../../cli/migrations.ts";
 import { createDatabase } from "../../rig/postgres.ts";
 import { bootstrap, createAgent, enrolAgent, exchange, pinDid, selfIssuer } from "../support/actors.ts";
@@ -57,7 +57,7 @@ async function endWith(dev, signal) {
 test("it serves the demo, keeps its data across a stop and a kill, and leaves no process behind", {
   timeout: 240_000,
 }, async () => {
-  const [cwd, port] = [scratchFolder(), await probePort()];
+  const [cwd, port] = [scratchFolder(), await reservePort()];
   const first = await startDev(cwd, port);
   const demo = await startCli(["demo", "--state", "my state"], { cwd }).ended;
   expect([demo.code, demo.stdout]).toEqual([
@@ -91,8 +91,9 @@ test("it serves the demo, keeps its data across a stop and a kill, and leaves no
   expect((await first.call("POST", "/v1/agents/token", { body: "x".repeat(300_000) })).status).toBe(413);
   expect(statSync(join(cwd, "my state/secrets.json")).mode & 0o777).toBe(0o600);
 
-  const sharing = await startCli(["dev", "--port", String(await probePort()), "--state", "my state"], { cwd })
-    .ended;
+  const sharing = await startCli(["dev", "--port", String(await reservePort()), "--state", "my state"], {
+    cwd,
+  }).ended;
   expect([sharing.code, sharing.stderr]).toEqual([
     2,
     expect.stringContaining(`in use by another Keyward (process ${first.child.pid})`),
@@ -121,7 +122,7 @@ test("the environment overrides .dev.vars, which overrides the defaults, and DAT
     join(cwd, ".dev.vars"),
     "\ufeffAUTH_ADMIN_API_KEYS=from-file\r\nAGENT_TOKEN_TTL_SECONDS=100\r\n",
   );
-  const dev = await startDev(cwd, await probePort(), {
+  const dev = await startDev(cwd, await reservePort(), {
     DATABASE_URL,
     JWT_SECRET,
     AGENT_TOKEN_TTL_SECONDS: "200",
@@ -143,12 +144,12 @@ test("a busy port, a bad setting and an absent database each get one clear line"
     const { code, stderr } = await startCli(`dev --port ${port}`, { cwd: scratchFolder(), env }).ended;
     return `${code} ${stderr}`;
   };
-  const [busy, free] = [(await ownLoopback()).port, await probePort()];
+  const [busy, free] = [(await ownLoopback()).port, await reservePort()];
   expect(await fail(busy)).toBe(`2 keyward: Port ${busy} is already in use. Pass --port with another.\n`);
   expect(await fail(free, { JWT_TTL_SECONDS: "soon" })).toMatch(
     /^2 keyward: JWT_TTL_SECONDS must be a whole number.*\n$/,
   );
   expect(
-    await fail(free, { DATABASE_URL: `postgres://user:hunter2@127.0.0.1:${await probePort()}/db` }),
+    await fail(free, { DATABASE_URL: `postgres://user:hunter2@127.0.0.1:${await reservePort()}/db` }),
   ).toBe("3 keyward: The database in DATABASE_URL can't be reached: nothing listens there.\n");
 });

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import Provider from "oidc-provider";
-import { probePort } from "../../cli/local/ports.ts";
+import { reservePort } from "../../cli/local/ports.ts";
 import { startKeyward } from "./keyward.ts";
 
 const LOGIN_FORM =
@@ -47,7 +47,7 @@ export async function startIdentityProvider(redirectUri) {
 
 /** A deployment that signs people in through such a provider. */
 export async function startWithProvider(settings) {
-  const port = await probePort();
+  const port = await reservePort();
   const provider = await startIdentityProvider(`http://127.0.0.1:${port}/login/callback`);
   const login = {
     LOGIN_ISSUER: provider.issuer,
