@@ -98,18 +98,46 @@ test("G2: a verdict that was read before a revocation and arrives after it start
   expect([(await early).status, (await other.verify(token)).status]).toEqual([200, 401]);
 });
 
-test("G2: a repeated revocation also outwaits the lease, though the first has not answered", async () => {
+test("G2: a renewal that was read before a revocation and arrives after it extends no lease", async () => {
   const { token, revoke } = await WAYS["a disable"]();
   const other = onIsolate(keyward, 1);
-  await other.verify(token);
-  const hold = holdNext(keyward, "after", /update "agents"/);
-  const first = revoke();
-  await hold.reached;
-  expect((await revoke()).status).toBe(409);
-  expect((await other.verify(token)).status).toBe(401);
+  const hold = holdNext(keyward, "after", /^select "revocation_epoch" from "deployment_state"$/);
+  let isRenewing = false;
+  hold.reached.then(() => {
+    isRenewing = true;
+  });
+  await expect
+    .poll(async () => (await other.verify(token)).status === 200 && isRenewing, {
+      interval: 10,
+      timeout: 20_000,
+    })
+    .toBe(true);
+  await revoke();
   hold.release();
-  await first;
+  // Nothing signals that the isolate has read the reply.
+  await sleep(100);
+  expect((await other.verify(token)).status).toBe(401);
 });
+
+test.each([
+  ["a disable", /update "agents"/, 409],
+  ["a delete", /delete from "agents"/, 404],
+  ["removing a pin", /delete from "pinned_keys"/, 404],
+  ["a block", /insert into "blocks"/, 200],
+])(
+  "G2: repeating %s also outwaits the lease, though the first has not answered",
+  async (way, change, status) => {
+    const { token, revoke } = await WAYS[way]();
+    const other = onIsolate(keyward, 1);
+    await other.verify(token);
+    const hold = holdNext(keyward, "after", change);
+    const first = revoke();
+    await hold.reached;
+    expect([(await revoke()).status, (await other.verify(token)).status]).toEqual([status, 401]);
+    hold.release();
+    await first;
+  },
+);
 
 test.each([
   ["10000", [1, 0, 0]],

@@ -97,6 +97,25 @@ test("G4: a JWT that is being committed while its DID is blocked lands in the fe
   });
 });
 
+test("G3: a sealer waits for one that has not committed, and continues its chain", async () => {
+  const { total } = (await keyward.admin("GET", "/admin/ledger/verify")).body;
+  await keyward.sql(
+    "insert into ledger (tenant, subject, decision, detail) select 'acme', n, 'mint', '{}' from generate_series(1, 10) n",
+  );
+  await withPostgres(keyward.databaseUrl, async (client) => {
+    await client.query("begin; select seal_ledger(4)");
+    const second = keyward.sql("select seal_ledger(100) as sealed");
+    await untilWaitingForLock();
+    await client.query("commit");
+    expect(await second).toEqual([{ sealed: 6 }]);
+  });
+  expect((await keyward.admin("GET", "/admin/ledger/verify")).body).toEqual({
+    ok: true,
+    total: total + 10,
+    firstBroken: null,
+  });
+});
+
 test("G3: mints that arrive together share a statement, and one bad row fails none of its neighbours", async () => {
   const agent = await enrolAgent(keyward);
   await agent.token();
