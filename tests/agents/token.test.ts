@@ -197,3 +197,10 @@ test("a token ends after AGENT_TOKEN_TTL_SECONDS, even inside a lease", async ()
   await sleep(expiresAt * 1000 - Date.now() + 20);
   expect((await brief.verify(token)).status).toBe(401);
 });
+
+test("a multipart body is refused by name", async () => {
+  const body = new FormData();
+  body.set("grant_type", "client_credentials");
+  const { status, text } = await keyward.call("POST", "/v1/agents/token", { body });
+  expect([status, text]).toEqual([400, expect.stringContaining("not multipart")]);
+});

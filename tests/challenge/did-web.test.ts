@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { expect, test } from "vitest";
 import { didWith, newKey, pinDid } from "../support/actors.ts";
-import { useKeyward } from "../support/keyward.ts";
+import { ownKeyward, useKeyward } from "../support/keyward.ts";
 import { useLoopback } from "../support/loopback.ts";
 
 const replies = new Map();
@@ -126,4 +126,11 @@ test("a pin overrides the document until it is dropped", async () => {
   expect(await keyward.decisionsOf(await agent.login())).toEqual(["reject_signature"]);
   await keyward.admin("DELETE", `/admin/pinned-keys/${pinId}`);
   expect((await agent.login()).status).toBe(200);
+});
+
+test("allowing every did:web host opens no loopback address that is not listed", async () => {
+  const open = await ownKeyward({ DID_WEB_ALLOWED_HOSTS: "*" });
+  const reply = await didWith(open, `did:web:127.0.0.1%3A${unlisted.port}`, newKey()).login();
+  expect([reply.status, unlisted.requests]).toEqual([401, []]);
+  expect(await open.dump()).toContain("The URL is not allowed");
 });

@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startWithProvider } from "../support/identity-provider.ts";
 import { ownKeyward, tally, times } from "../support/keyward.ts";
+import { ownLoopback } from "../support/loopback.ts";
 import { newVisitor, signInWithKey } from "../support/visitor.ts";
 
 const LOGIN_USERS = "sub:operator||admin, Kim@acme.example|acme|admin, sub:idp%7Creader|acme";
@@ -189,4 +190,19 @@ test("without a provider an admin key signs in, until that key is removed", asyn
   expect([(await first.get("/dashboard")).status, (await second.get("/dashboard")).status]).toEqual([
     303, 200,
   ]);
+});
+
+test.each([
+  ["is down", (_, response) => response.writeHead(500).end()],
+  ["names another issuer", () => ({ issuer: "https://other.example" })],
+])("a provider that %s starts no sign-in, and the cause is shown", async (_, handle) => {
+  const { origin } = await ownLoopback(handle);
+  const own = await ownKeyward({
+    LOGIN_USERS,
+    LOGIN_ISSUER: origin,
+    LOGIN_CLIENT_ID: "keyward",
+    OUTBOUND_ALLOW_ORIGINS: origin,
+  });
+  const { status, text } = await own.call("GET", "/login");
+  expect([status, text]).toEqual([502, expect.stringContaining("LOGIN_ISSUER has no OpenID metadata")]);
 });

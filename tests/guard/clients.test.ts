@@ -169,3 +169,9 @@ test("/openapi.json carries the limits that requests are held to", async () => {
     { name: "limit", required: false, schema: { type: "integer" } },
   ]);
 });
+
+test("a client that sends a client secret is told to use its key", async () => {
+  const form = { token: "anything", client_id: "client", client_secret: "secret" };
+  const { status, text } = await keyward.call("POST", "/oauth/introspect", { form });
+  expect([status, text]).toEqual([400, expect.stringContaining("use private_key_jwt")]);
+});

@@ -182,3 +182,40 @@ test("replacing a secret keeps an optional field that is left out, and null eras
   };
   expect([await writeAfter({}), await writeAfter({ wallet_secret: null })]).toEqual([200, 400]);
 });
+
+const replace = ({ id }, key_name) =>
+  keyward.admin("PUT", `/v1/connections/${id}`, { secret: { key_name, private_key_pem: key.pem } });
+const revoke = ({ id }) => keyward.admin("DELETE", `/v1/connections/${id}`);
+
+test("a revoked connection takes no new secret and no grant", async () => {
+  const { connection, agent } = await connect(keyward, provider.origin);
+  await ok(revoke(connection));
+  const replies = [
+    await replace(connection, "late"),
+    await keyward.admin("POST", `/v1/connections/${connection.id}/grants`, { agentId: agent.id }),
+  ];
+  expect(replies.map(({ body }) => body.reason)).toEqual(["connection_revoked", "connection_revoked"]);
+});
+
+test.each([
+  ["a revocation", revoke, "has been revoked"],
+  ["another replacement", (connection) => replace(connection, "winner"), "replaced the secret meanwhile"],
+])("a replacement that %s overtakes changes nothing", async (_, overtake, cause) => {
+  const { connection } = await connect(keyward, provider.origin);
+  const stored = () => keyward.sql("select * from connections where id = $1", [connection.id]);
+  const hold = holdNext(keyward, "before", /update "connections"/);
+  const slow = replace(connection, "loser");
+  await hold.reached;
+  await ok(overtake(connection));
+  const before = await stored();
+  hold.release();
+  const { status, text } = await slow;
+  expect([status, text, await stored()]).toEqual([409, expect.stringContaining(cause), before]);
+});
+
+test("a grant's path pattern can't hold a query, which would never be matched", async () => {
+  const { connection, agent } = await connect(keyward, provider.origin);
+  const grant = { agentId: agent.id, paths: ["/orders?side=buy"] };
+  const { status, text } = await keyward.admin("POST", `/v1/connections/${connection.id}/grants`, grant);
+  expect([status, text]).toEqual([400, expect.stringContaining("no query or fragment")]);
+});

@@ -2,7 +2,7 @@ import { randomBytes, randomUUID, verify } from "node:crypto";
 import { deflateSync, gzipSync } from "node:zlib";
 import { beforeEach, expect, test } from "vitest";
 import { enrolAgent, newKey, now, pinDid, selfIssuer } from "../support/actors.ts";
-import { useKeyward } from "../support/keyward.ts";
+import { ownKeyward, useKeyward } from "../support/keyward.ts";
 import { useLoopback } from "../support/loopback.ts";
 import { connect, JWT_ROW, KEY_NAME, ok, v } from "../support/vault.ts";
 
@@ -411,4 +411,30 @@ test("no cache may keep a reply, one that can't be searched is not passed on, an
   provider.handle = (request, response) =>
     response.setHeader("Content-Encoding", "deflate").end(deflateSync(request.headers.authorization));
   expect((await execute()).status).toBe(502);
+});
+
+test.each([
+  [{ method: "POST", body: "not base64!", bodyEncoding: "base64" }, "body: is not base64"],
+  [{ method: "GET", body: "text" }, "body: a GET request has none"],
+])("the call %j is refused before the provider is reached", async (call, cause) => {
+  const { status, text } = await (await connect(keyward, base())).execute(call);
+  expect([status, text, provider.requests]).toEqual([400, expect.stringContaining(cause), []]);
+});
+
+test("a call that two connections could serve is refused until it names one", async () => {
+  const { id, key, agent, execute } = await connect(keyward, base());
+  const secret = { key_name: KEY_NAME, private_key_pem: key.pem };
+  const { connection } = await ok(keyward.admin("POST", "/v1/connections", { server_id: id, secret }));
+  await ok(keyward.admin("POST", `/v1/connections/${connection.id}/grants`, { agentId: agent.id }));
+  const { status, text } = await execute({ service: id, connectionId: undefined });
+  expect([status, text, provider.requests]).toEqual([400, expect.stringContaining("connectionId"), []]);
+  expect((await execute({ service: id, connectionId: connection.id })).status).toBe(200);
+});
+
+test("a connection whose origin is no longer allowed sends nothing", async () => {
+  const own = await ownKeyward({ OUTBOUND_ALLOW_ORIGINS: provider.origin });
+  const { execute } = await connect(own, base());
+  await own.restart({ OUTBOUND_ALLOW_ORIGINS: elsewhere.origin });
+  const { status, text } = await execute({});
+  expect([status, text, provider.requests]).toEqual([502, expect.stringContaining("not allowed"), []]);
 });
