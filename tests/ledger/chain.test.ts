@@ -267,3 +267,19 @@ test("large rows are exported in smaller pages, with none lost between them", as
     3,
   ]);
 });
+
+test("an export that the database cuts short never verifies", async () => {
+  const keyward = await ownKeyward();
+  await addRows(keyward, 2500);
+  let pages = 0;
+  keyward.link.before = ([{ query }]) =>
+    query.includes("row_to_json") && ++pages > 1 ? Promise.reject(new Error("lost")) : undefined;
+  const { body } = await fetch(`${keyward.url}/admin/ledger/export`, {
+    headers: { Authorization: `Bearer ${keyward.adminKey}` },
+  });
+  const chunks = [];
+  const download = body.pipeTo(new WritableStream({ write: (chunk) => void chunks.push(chunk) }));
+  await expect(download).rejects.toThrow();
+  const lines = Buffer.concat(chunks).toString().split("\n");
+  expect((await verifyExport(lines, await publicKeys(keyward))).ok).toBe(false);
+});
