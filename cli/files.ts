@@ -54,6 +54,24 @@ export async function readInput(path: string): Promise<Uint8Array> {
   return bytes;
 }
 
+/**
+ * For text that is stored or hashed as it stands. A legacy code page is refused: nothing in the bytes
+ * says which one it is, and a wrong guess would change a secret unseen.
+ */
+export function decodeExactly(bytes: Uint8Array, path: string): string {
+  try {
+    return new TextDecoder(detectEncoding(bytes), { fatal: true }).decode(bytes);
+  } catch {
+    const source = path === "-" ? "Standard input" : path;
+    throw new CliError("usage", `${source} is not UTF-8 or UTF-16 text. Save it as UTF-8.`);
+  }
+}
+
+/** Reads the text of a file, or of standard input for `-`. */
+export async function readText(path: string): Promise<string> {
+  return decodeExactly(await readInput(path), path);
+}
+
 /** Streams the lines of a file of any size, or of standard input for `-`. */
 export async function* readLines(path: string): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined;

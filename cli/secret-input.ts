@@ -1,8 +1,7 @@
 import { createInterface } from "node:readline/promises";
 import { Writable } from "node:stream";
-import { decodeTextFile } from "../shared/encoding.ts";
 import { CliError } from "./errors.ts";
-import { readInput } from "./files.ts";
+import { readText } from "./files.ts";
 
 export interface SecretSource {
   /** What to call it in a prompt or an error. */
@@ -26,7 +25,7 @@ async function promptUnseen(question: string): Promise<string> {
 
 /** From the file if one is named, else from the variable. Never from an argument, which `ps` would show. */
 export async function findSecret({ variable, file }: SecretSource): Promise<string | undefined> {
-  return file === undefined ? process.env[variable] || undefined : decodeTextFile(await readInput(file));
+  return file === undefined ? process.env[variable] || undefined : readText(file);
 }
 
 /** Falls back on standard input. Returns the text as it was given, less a final line end. */
@@ -34,7 +33,7 @@ export async function requireSecret(source: SecretSource): Promise<string> {
   const { name, variable, flag } = source;
   const text =
     (await findSecret(source)) ??
-    (process.stdin.isTTY ? await promptUnseen(`Enter the ${name}: `) : decodeTextFile(await readInput("-")));
+    (process.stdin.isTTY ? await promptUnseen(`Enter the ${name}: `) : await readText("-"));
   if (text.trim() !== "") return text.replace(/[\r\n]+$/, "");
   throw new CliError(
     "usage",

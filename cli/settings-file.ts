@@ -50,6 +50,10 @@ export function readRawSettings(
   env: NodeJS.ProcessEnv = process.env,
 ): { settings: RawSettings; unknownNames: string[] } {
   const fromFile = parseSettingsFile(readIfPresent(path) ?? "", path);
+  // A legacy code page does no harm in a comment, so only the values are held to this.
+  const garbled = SETTING_NAMES.find((name) => fromFile[name]?.includes("\ufffd"));
+  if (garbled)
+    throw new CliError("usage", `${garbled} in ${path} is not UTF-8 text. Save the file as UTF-8.`);
   const unknownNames = Object.keys(fromFile).filter(
     (name) => /^[A-Z][A-Z_]{2,40}$/.test(name) && !SETTING_NAMES.some((known) => known === name),
   );

@@ -1,11 +1,11 @@
 import { base64 } from "@scure/base";
 import type { Command } from "commander";
-import { decodeTextFile, isRecord, parseJson, splitOnce } from "../../shared/encoding.ts";
+import { isRecord, parseJson, splitOnce } from "../../shared/encoding.ts";
 import type { Provider } from "../../shared/vault/provider.ts";
 import type { Connection, Validation } from "../../shared/wire/vault.ts";
 import { type Admin, at, withAdmin } from "../admin.ts";
 import { CliError, EXIT_CODES } from "../errors.ts";
-import { readInput } from "../files.ts";
+import { decodeExactly, readInput, readText } from "../files.ts";
 import { collect, type GlobalOptions } from "../options.ts";
 import { table } from "../output.ts";
 import { addGrantCommands } from "./grants.ts";
@@ -21,8 +21,9 @@ async function listProviders(admin: Admin): Promise<Provider[]> {
 }
 
 /** DER is the one form of key that is not text. */
-function asText(bytes: Uint8Array): string {
-  return bytes[0] === 0x30 && bytes.includes(0x06) ? base64.encode(bytes) : decodeTextFile(bytes);
+async function readField(path: string): Promise<string> {
+  const bytes = await readInput(path);
+  return bytes[0] === 0x30 && bytes.includes(0x06) ? base64.encode(bytes) : decodeExactly(bytes, path);
 }
 
 async function gatherSecret(
@@ -48,7 +49,7 @@ async function gatherSecret(
       "usage",
       `${exposed.name} is a secret, and arguments can be seen by others. Use --file or --env.`,
     );
-  for (const [name, path] of file.map(split)) secret[name] = asText(await readInput(path));
+  for (const [name, path] of file.map(split)) secret[name] = await readField(path);
   for (const [name, variable] of env.map(split)) {
     secret[name] = process.env[variable] ?? "";
     if (!secret[name]) throw new CliError("usage", `The variable that was named for ${name} is not set.`);
@@ -138,8 +139,13 @@ export function addConnectionCommands(program: Command): void {
     .description("add a catalog row from a JSON file")
     .action(
       withAdmin(async (admin, _, file = "") => {
-        const row = parseJson(decodeTextFile(await readInput(file)));
-        if (!isRecord(row)) throw new CliError("usage", `${file} is not a JSON object.`);
+        const row = parseJson(await readText(file));
+        if (!isRecord(row)) {
+          throw new CliError(
+            "usage",
+            `${file} is not a JSON object. JSON allows no comments or trailing commas.`,
+          );
+        }
         return [await admin.call("POST", "/v1/providers", row), ["Added."]];
       }),
     );

@@ -112,6 +112,8 @@ test("an operator signs in, enrols an agent, connects a provider, finds a reject
     page
       .getByLabel("Upload: Private key")
       .setInputFiles({ name, mimeType: "text/plain", buffer: Buffer.from(text) });
+  await upload("legacy.txt", Buffer.from("sécret", "latin1"));
+  await see("That file is not UTF-8 or UTF-16 text.");
   await upload("wrong.pem", opensslText("ecparam -name secp384r1 -genkey"));
   await expect.poll(() => page.locator("textarea").first().inputValue()).toContain("BEGIN");
   await button("Validate").click();

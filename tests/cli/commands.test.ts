@@ -260,3 +260,27 @@ test("a key whose enrolment went unanswered is kept, and is not given to another
       .stderr,
   ).toMatch(/^keyward: .*certificate file.*\n$/);
 });
+
+const latin1 = (text) => Buffer.from(text, "latin1");
+
+test.each([
+  ["connections add-provider legacy", JSON.stringify({ ...JWT_ROW, id: "legacy", name: "Café" }), "legacy"],
+  ["connections validate apns --file key_id=legacy", "clé", "legacy"],
+  ["hash-password --password-file legacy", "mot de passe oublié", "legacy"],
+  ["hash-password", "mot de passe oublié", "Standard input"],
+  ["migrate --settings legacy", "JWT_SECRET=oublié", "JWT_SECRET in "],
+])("`%s` refuses a legacy code page and does not garble it", async (command, text, named) => {
+  const { run, path } = cliFor(keyward);
+  writeFileSync(path("legacy"), latin1(text));
+  expect(await run(command, { input: latin1(text) })).toMatchObject({
+    code: 2,
+    stdout: "",
+    stderr: expect.stringMatching(new RegExp(`^keyward: ${named}.*is not UTF-8`)),
+  });
+});
+
+test("a legacy code page in a settings file's comment does no harm", async () => {
+  const { json, path } = cliFor(keyward);
+  writeFileSync(path("vars"), latin1(`# déjà migrée\nDATABASE_URL=${keyward.databaseUrl}\n`));
+  expect((await json("migrate --settings vars")).applied).toBe(0);
+});

@@ -46,7 +46,11 @@ async function sendInline(form, submitter) {
   }
 }
 
-/** @param {Uint8Array} bytes */
+/**
+ * Returns undefined for a legacy code page, since a wrong guess would change a secret unseen.
+ *
+ * @param {Uint8Array} bytes
+ */
 function decodeKeyFile(bytes) {
   // DER is not text. Windows tools often save UTF-16.
   if (bytes[0] === 0x30 && bytes.includes(0x06)) return btoa(String.fromCharCode(...bytes));
@@ -56,7 +60,11 @@ function decodeKeyFile(bytes) {
       : bytes[0] === 0xfe || bytes[0] === 0
         ? "utf-16be"
         : "utf-8";
-  return new TextDecoder(encoding).decode(bytes);
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    return undefined;
+  }
 }
 
 /**
@@ -89,7 +97,10 @@ document.addEventListener("change", async ({ target }) => {
   if (!file || !(key instanceof HTMLTextAreaElement)) return;
   if (file.size > MAX_KEY_FILE_BYTES)
     return show(target.form, { message: "That file is too large to be a key." });
-  key.value = decodeKeyFile(new Uint8Array(await file.arrayBuffer()));
+  const text = decodeKeyFile(new Uint8Array(await file.arrayBuffer()));
+  if (text === undefined)
+    return show(target.form, { message: "That file is not UTF-8 or UTF-16 text. Save it as UTF-8." });
+  key.value = text;
   fillKeyName(key);
   show(target.form, {});
 });
