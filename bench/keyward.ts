@@ -1,10 +1,10 @@
-import { execFileSync } from "node:child_process";
 import type { Defer } from "../cli/clean-up.ts";
 import { withPostgres } from "../cli/migrations.ts";
 import { type Holder, RAISED_LIMITS } from "../rig/agents.ts";
 import type { Bundle } from "../rig/bundle.ts";
 import { type Deployment, type DeploymentOptions, startDeployment } from "../rig/deployment.ts";
 import { createDatabase } from "../rig/postgres.ts";
+import { livingProcesses } from "../rig/processes.ts";
 import { sleep } from "../shared/time.ts";
 import type { Contender } from "./contender.ts";
 
@@ -26,16 +26,10 @@ export interface Keyward extends Contender {
 
 /** Of the newest workerd that this process started. */
 function workerdRss(): number {
-  const rows = execFileSync("ps", ["-A", "-o", "ppid=,rss=,comm="], { encoding: "utf8" })
-    .split("\n")
-    .map((row) => row.trim().split(/\s+/));
-  return (
-    Number(
-      rows.findLast(
-        ([parent, , command]) => Number(parent) === process.pid && command?.endsWith("workerd"),
-      )?.[1],
-    ) * 1024
+  const workerd = livingProcesses().findLast(
+    ({ parent, command }) => parent === process.pid && command.endsWith("workerd"),
   );
+  return Number(workerd?.rssKiB) * 1024;
 }
 
 /** Agents are written straight to the table, as the peer's clients are. */

@@ -5,9 +5,9 @@ import { chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { agentWith, bootstrap, enrolAgent, exchange, newKey, pinDid } from "../support/actors.ts";
 import { startWithProvider } from "../support/identity-provider.ts";
+import { samplePem } from "../support/key-samples.ts";
 import { ownKeyward } from "../support/keyward.ts";
 import { startLoopback } from "../support/loopback.ts";
-import { opensslText } from "../support/openssl.ts";
 import { KEY_NAME } from "../support/vault.ts";
 
 const executablePath = process.env.PATH.split(delimiter)
@@ -114,15 +114,12 @@ test("an operator signs in, enrols an agent, connects a provider, finds a reject
       .setInputFiles({ name, mimeType: "text/plain", buffer: Buffer.from(text) });
   await upload("legacy.txt", Buffer.from("sécret", "latin1"));
   await see("That file is not UTF-8 or UTF-16 text.");
-  await upload("wrong.pem", opensslText("ecparam -name secp384r1 -genkey"));
+  await upload("wrong.pem", samplePem("p384-sec1"));
   await expect.poll(() => page.locator("textarea").first().inputValue()).toContain("BEGIN");
   await button("Validate").click();
   await see("This is a P-384 key");
   await look("connection-error");
-  await upload(
-    "cdp_api_key.json",
-    JSON.stringify({ name: KEY_NAME, privateKey: opensslText("ecparam -name prime256v1 -genkey -noout") }),
-  );
+  await upload("cdp_api_key.json", JSON.stringify({ name: KEY_NAME, privateKey: samplePem("p256-sec1") }));
   await expect.poll(() => page.getByLabel("Key name").inputValue()).toBe(KEY_NAME);
   await button("Validate").click();
   await see("The secret is valid.");

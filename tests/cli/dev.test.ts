@@ -1,5 +1,4 @@
 // The local runner as `npm start` runs it: wrangler dev, the bridge and the embedded database.
-import { execFileSync } from "node:child_process";
 import { existsSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { exportJWK, generateKeyPair, jwtVerify, SignJWT } from "jose";
@@ -7,6 +6,7 @@ import { expect, inject, test } from "vitest";
 import { reservePort } from "../../cli/local/ports.ts";
 import { withPostgres } from "../../cli/migrations.ts";
 import { createDatabase } from "../../rig/postgres.ts";
+import { livingProcesses } from "../../rig/processes.ts";
 import { bootstrap, createAgent, enrolAgent, exchange, pinDid, selfIssuer } from "../support/actors.ts";
 import { send } from "../support/keyward.ts";
 import { ownLoopback } from "../support/loopback.ts";
@@ -29,18 +29,10 @@ async function startDev(cwd, port, env = {}) {
   };
 }
 
-function livingProcesses() {
-  const rows = execFileSync("ps", ["-A", "-o", "pid=,ppid=,stat="], { encoding: "utf8" })
-    .trim()
-    .split("\n")
-    .map((row) => row.trim().split(/\s+/));
-  return rows.filter(([, , state]) => !state.startsWith("Z"));
-}
-
 function descendantsOf(pid, rows = livingProcesses()) {
   return rows
-    .filter(([, parent]) => parent === String(pid))
-    .flatMap(([child]) => [child, ...descendantsOf(child, rows)]);
+    .filter(({ parent }) => parent === pid)
+    .flatMap((child) => [child.pid, ...descendantsOf(child.pid, rows)]);
 }
 
 async function endWith(dev, signal) {
@@ -49,7 +41,7 @@ async function endWith(dev, signal) {
   dev.child.kill(signal);
   const { code } = await dev.ended;
   await expect
-    .poll(() => livingProcesses().filter(([pid]) => started.includes(pid)), { timeout: 10_000 })
+    .poll(() => livingProcesses().filter(({ pid }) => started.includes(pid)), { timeout: 10_000 })
     .toEqual([]);
   return code;
 }

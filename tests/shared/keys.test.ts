@@ -4,10 +4,10 @@ import { calculateJwkThumbprint } from "jose";
 import { describe, expect, test } from "vitest";
 import { KeyError, thumbprint } from "../../shared/keys/key.ts";
 import { parsePrivateKey, parsePublicKey } from "../../shared/keys/parse.ts";
-import { openssl, opensslText, wrongKeys } from "../support/openssl.ts";
+import { sampleBytes, samplePem, WRONG_KEYS } from "../support/key-samples.ts";
 
-const sec1 = opensslText("ecparam -name prime256v1 -genkey -noout");
-const ed25519 = opensslText("genpkey -algorithm ed25519");
+const sec1 = samplePem("p256-sec1");
+const ed25519 = samplePem("ed25519");
 const jwkOf = (pem) => createPrivateKey(pem).export({ format: "jwk" });
 
 const PASTINGS = {
@@ -33,12 +33,13 @@ const PASTINGS = {
 };
 
 describe.each([
-  ["SEC1", sec1],
-  ["PKCS#8 P-256", opensslText("pkcs8 -topk8 -nocrypt", sec1)],
-  ["PKCS#8 Ed25519", ed25519],
-])("a %s key from openssl", (_, pem) => {
+  ["SEC1", "p256-sec1"],
+  ["PKCS#8 P-256", "p256-pkcs8"],
+  ["PKCS#8 Ed25519", "ed25519"],
+])("a %s key from openssl", (_, sample) => {
+  const pem = samplePem(sample);
   const { d, ...publicJwk } = jwkOf(pem);
-  const publicPem = opensslText("pkey -pubout", pem);
+  const publicPem = samplePem(`${sample}-public`);
 
   test.each(Object.entries(PASTINGS))("is the same key %s", (_name, paste) => {
     expect(parsePrivateKey(paste(pem)).jwk).toEqual({ ...publicJwk, d });
@@ -46,10 +47,10 @@ describe.each([
   });
 
   test("is found among other blocks, in a JWK and in a provider's file", () => {
-    const parameters = opensslText("ecparam -name prime256v1");
+    const parameters = samplePem("p256-parameters");
     for (const input of [
       parameters + pem + publicPem,
-      opensslText("pkey -text", pem),
+      samplePem(`${sample}-with-text`),
       jwkOf(pem),
       JSON.stringify({ keys: [jwkOf(pem)] }),
     ]) {
@@ -66,7 +67,7 @@ describe.each([
 });
 
 test("SEC1 without its public half, and Ed25519 as 64 or 32 raw bytes, are read too", () => {
-  expect(parsePrivateKey(openssl("ec -no_public", sec1)).jwk).toEqual(jwkOf(sec1));
+  expect(parsePrivateKey(sampleBytes("p256-sec1-no-public.pem")).jwk).toEqual(jwkOf(sec1));
   const [seed, point] = [jwkOf(ed25519).d, jwkOf(ed25519).x].map((part) => Buffer.from(part, "base64url"));
   for (const bytes of [Buffer.concat([seed, point]), seed])
     expect(parsePrivateKey(bytes.toString("base64")).jwk).toEqual(jwkOf(ed25519));
@@ -76,7 +77,7 @@ test("SEC1 without its public half, and Ed25519 as 64 or 32 raw bytes, are read 
 });
 
 test.each([
-  ...wrongKeys(),
+  ...WRONG_KEYS,
   ["two keys", sec1 + ed25519, "invalid_pem", /2 keys/],
   ["nothing", " ", "invalid_pem", /not a key/],
 ])("%s is named for what it is", (_, input, code, words) => {
@@ -86,7 +87,7 @@ test.each([
 });
 
 test("a damaged key, or any other input, gives a key or a KeyError that does not quote it", () => {
-  const der = openssl("pkcs8 -topk8 -nocrypt -outform DER", sec1);
+  const der = sampleBytes("p256-pkcs8.der");
   const damaged = fc
     .tuple(fc.nat(der.length - 1), fc.nat(255), fc.boolean())
     .map(([at, byte, isCut]) => (isCut ? der.subarray(0, at) : Uint8Array.from(der).with(at, byte)));

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { expect, test } from "vitest";
 import { newKey } from "../support/actors.ts";
+import { WRONG_KEYS } from "../support/key-samples.ts";
 import { holdNext, ownKeyward, useKeyward } from "../support/keyward.ts";
 import { useLoopback } from "../support/loopback.ts";
-import { wrongKeys } from "../support/openssl.ts";
 import { builtInRow, connect, JWT_ROW, KEY_NAME, ok } from "../support/vault.ts";
 
 const provider = useLoopback(() => ({}));
@@ -16,7 +16,7 @@ const coinbase = (secret) => ({
 });
 const validate = (json) => ok(keyward.admin("POST", "/v1/connections/jwt-validate", json));
 
-test.each(wrongKeys())(
+test.each(WRONG_KEYS)(
   "%s is named for what it is, by validate and by create",
   async (_, private_key_pem, error, words) => {
     expect(await validate(coinbase({ private_key_pem }))).toEqual({
